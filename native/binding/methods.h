@@ -1,0 +1,12 @@
+// The addon's functions, by file. lib/engine/native/addon.ts declares their signatures.
+#pragma once
+
+#include "binding/arguments.h"
+
+namespace kf {
+
+void ExportSingle(Exports& exports);
+void ExportBatch(Exports& exports);
+void ExportLifecycle(Exports& exports);
+
+}  // namespace kf

@@ -1,0 +1,54 @@
+// The native objects that one JavaScript thread holds, each under a small integer.
+//
+// Calls name an object by id rather than by `this`: an array lookup is several times cheaper than
+// napi_unwrap, and any value JavaScript may pass is either a live id or refused.
+#pragma once
+
+#include <napi.h>
+
+#include <memory>
+#include <vector>
+
+#include "core/filter.h"
+
+namespace kf {
+
+// One of the three pointers is set, or none after close.
+struct Resource {
+  std::shared_ptr<Filter> filter;
+  std::unique_ptr<FilterSnapshot> snapshot;
+  std::unique_ptr<Prf> prf;
+  bool enforce_budget = true;
+};
+
+class Resources : public std::enable_shared_from_this<Resources> {
+ public:
+  // Keeps `resource` until it is released or `owner` is collected. The id is not reused while
+  // `owner` lives, so a stale id can never name somebody else's filter.
+  uint32_t Adopt(Napi::Env env, napi_value owner, Resource resource);
+  void Release(napi_env env, uint32_t id);
+
+  // Null for an unknown id. The pointer is valid until the next Adopt.
+  Resource* Find(uint32_t id) { return id < slots_.size() ? &slots_[id].resource : nullptr; }
+
+  // Room for a batch's text, kept between calls.
+  std::vector<char16_t>& text_buffer() { return text_buffer_; }
+
+ private:
+  struct Slot {
+    Resource resource;
+    napi_ref owner = nullptr;  // weak
+    int64_t reported = 0;      // bytes reported to the collector
+  };
+  struct Ticket;
+
+  static void Finalize(napi_env env, void* data, void* hint);
+  void ReleaseCollected(Napi::Env env);
+
+  std::vector<Slot> slots_;
+  std::vector<uint32_t> free_ids_;
+  std::vector<char16_t> text_buffer_;
+  int64_t adopted_since_sweep_ = 0;
+};
+
+}  // namespace kf

@@ -1,0 +1,202 @@
+#include "core/filter.h"
+
+#include <algorithm>
+#include <functional>
+#include <stdexcept>
+#include <utility>
+
+namespace kf {
+
+// Holds the gate for a scope, if other threads can reach the filter. No JavaScript runs inside
+// one, so a worker that is terminated cannot leave the gate held.
+class Filter::Access {
+ public:
+  enum Mode { kRead, kWrite };
+
+  Access(Filter& filter, Mode mode) : gate_(filter.IsConcurrent() ? filter.gate_.get() : nullptr) {
+    if (gate_ == nullptr) return;
+    if (mode == kWrite) {
+      gate_->EnterToWrite();
+    } else {
+      lane_ = &gate_->OwnLane();
+      gate_->EnterToRead(*lane_);
+    }
+  }
+
+  Access(Filter& filter, Verb verb) : Access(filter, verb == Verb::kAdd ? kWrite : kRead) {}
+
+  ~Access() {
+    if (lane_ != nullptr) {
+      Gate::LeaveReading(*lane_);
+    } else if (gate_ != nullptr) {
+      gate_->LeaveWriting();
+    }
+  }
+
+  Access(const Access&) = delete;
+  Access& operator=(const Access&) = delete;
+
+  // Null when no other thread can be inside.
+  Gate::Lane* lane() const { return lane_; }
+
+ private:
+  Gate* gate_;
+  Gate::Lane* lane_ = nullptr;
+};
+
+Filter::Filter(Prf prf, std::unique_ptr<Table> table, size_t max_item_bytes,
+               uint64_t max_operations)
+    : prf_(std::move(prf)),
+      table_(std::move(table)),
+      max_item_bytes_(max_item_bytes),
+      max_operations_(max_operations) {
+  if (max_item_bytes > kMaxItemBytes) throw std::invalid_argument("maxItemBytes is out of range");
+}
+
+void Filter::AddThread() {
+  if (!gate_) gate_ = std::make_unique<Gate>();
+  other_threads_.fetch_add(1, std::memory_order_relaxed);
+}
+
+size_t Filter::Reserve(const Access& access, size_t wanted, bool enforce) {
+  if (access.lane() == nullptr) return ReserveAlone(wanted, enforce);
+  if (max_operations_ == kNoLimit) {
+    access.lane()->operations.fetch_add(wanted, std::memory_order_relaxed);
+    return wanted;
+  }
+  // A budget is exact, so its readers must agree on one counter.
+  uint64_t used = operations_.load(std::memory_order_relaxed);
+  size_t granted = 0;
+  do {
+    granted = Allowance(used, wanted, enforce);
+  } while (!operations_.compare_exchange_weak(used, used + granted, std::memory_order_relaxed));
+  return granted;
+}
+
+Status Filter::RunConcurrently(Verb verb, const Block& seed, bool enforce) {
+  const Access access(*this, verb);
+  return Reserve(access, 1, enforce) == 0 ? Status::kOverBudget : Apply(verb, seed);
+}
+
+BatchResult Filter::RunTile(Verb verb, const Block* seeds, size_t count, uint8_t* out,
+                            bool enforce) {
+  const Access access(*this, verb);
+  const size_t granted = Reserve(access, count, enforce);
+  if (verb == Verb::kHas) {
+    table_->HasMany(prf_.expander(), seeds, granted, out);
+  } else if (const size_t done = table_->AddMany(prf_.expander(), seeds, granted, out);
+             done < granted) {
+    // The refused add was a query, and counts. The items after it were never tried.
+    operations_.fetch_sub(granted - done - 1, std::memory_order_relaxed);
+    return {done, Status::kFull};
+  }
+  return {granted, granted < count ? Status::kOverBudget : Status::kYes};
+}
+
+BatchResult Filter::RunMany(Verb verb, const PackedItems& items, uint8_t* out, bool enforce) {
+  TileReader reader(items, max_item_bytes_);
+  size_t processed = 0;
+  for (ItemTile tile = reader.Next(); tile.count > 0; tile = reader.Next()) {
+    Block seeds[kTileItems];
+    prf_.Seed(tile, seeds);
+    const BatchResult result = RunTile(verb, seeds, tile.count, out + processed, enforce);
+    processed += result.processed;
+    if (result.status != Status::kYes) return {processed, result.status};
+  }
+  return {processed, reader.status()};
+}
+
+State Filter::ReadState() const {
+  const uint64_t operations =
+      operations_.load(std::memory_order_relaxed) + (gate_ ? gate_->Operations() : 0);
+  // Repeated merges can double a counter without end; it stops where JavaScript's integers do.
+  const auto capped = [](uint64_t counter) { return std::min(counter, kMaxCounter); };
+  return {{capped(table_->count()), capped(operations), capped(initial_), capped(initial_stored_)},
+          table_->Occupied(),
+          table_->IsFull()};
+}
+
+void Filter::WriteCounters(const Counters& counters) {
+  table_->set_count(counters.count);
+  operations_.store(counters.operations - (gate_ ? gate_->Operations() : 0),
+                    std::memory_order_relaxed);
+  initial_ = counters.initial;
+  initial_stored_ = counters.initial_stored;
+}
+
+State Filter::GetState() {
+  const Access access(*this, Access::kRead);
+  return ReadState();
+}
+
+void Filter::SetCounters(const Counters& counters) {
+  const Access access(*this, Access::kWrite);
+  WriteCounters(counters);
+}
+
+void Filter::CheckRange(size_t offset, size_t size) const {
+  if (offset > byte_length() || size > byte_length() - offset) {
+    throw std::out_of_range("The byte range lies outside the table");
+  }
+}
+
+void Filter::Reveal(size_t offset, uint8_t* out, size_t size) {
+  CheckRange(offset, size);
+  const Access access(*this, Access::kRead);
+  if (size > 0) std::memcpy(out, table_->image().data() + offset, size);
+}
+
+void Filter::Restore(size_t offset, const uint8_t* bytes, size_t size) {
+  CheckRange(offset, size);
+  const Access access(*this, Access::kWrite);
+  if (size > 0) table_->Restore(offset, bytes, size);
+}
+
+std::shared_ptr<Filter> Filter::Clone() {
+  auto copy =
+      std::make_shared<Filter>(prf_.Clone(), table_->EmptyCopy(), max_item_bytes_, max_operations_);
+  const Access access(*this, Access::kRead);
+  copy->table_->CopyFrom(*table_);
+  copy->WriteCounters(ReadState().counters);
+  return copy;
+}
+
+Status Filter::Merge(Filter& other, bool enforce) {
+  if (&other == this) return Status::kNo;
+  // In address order, so that a.Merge(b) and b.Merge(a) cannot deadlock.
+  const bool this_first = std::less<>()(this, &other);
+  const Access first(this_first ? *this : other, Access::kWrite);
+  const Access second(this_first ? other : *this, Access::kWrite);
+
+  const Counters theirs = other.ReadState().counters;
+  Counters merged = ReadState().counters;
+  merged.operations += theirs.operations;
+  if (enforce && merged.operations > max_operations_) return Status::kOverBudget;
+  const Status status = table_->Merge(*other.table_);
+  if (status == Status::kYes) {
+    merged.count += theirs.count;
+    merged.initial += theirs.initial;
+    merged.initial_stored += theirs.initial_stored;
+  }
+  if (status == Status::kYes || status == Status::kNo) WriteCounters(merged);
+  return status;
+}
+
+FilterSnapshot::FilterSnapshot(std::shared_ptr<Filter> filter) : filter_(std::move(filter)) {
+  const Filter::Access access(*filter_, Filter::Access::kWrite);
+  snapshot_ = std::make_unique<Snapshot>(filter_->table_->image());
+  state_ = filter_->ReadState();
+}
+
+FilterSnapshot::~FilterSnapshot() {
+  const Filter::Access access(*filter_, Filter::Access::kWrite);
+  snapshot_.reset();
+}
+
+// Only writers touch a snapshot besides its owner, so keeping them out is enough.
+size_t FilterSnapshot::Read(uint8_t* out, size_t room) {
+  const Filter::Access access(*filter_, Filter::Access::kRead);
+  return snapshot_->Read(out, room);
+}
+
+}  // namespace kf

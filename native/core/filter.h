@@ -1,0 +1,138 @@
+// Joins a PRF to a table: bytes go in, the table sees only PRF words. Also keeps the operation
+// budget, and makes calls from several threads linearizable.
+#pragma once
+
+#include <atomic>
+#include <memory>
+
+#include "core/gate.h"
+#include "core/items.h"
+#include "filters/snapshot.h"
+#include "filters/table.h"
+#include "prf/prf.h"
+
+namespace kf {
+
+enum class Verb : uint8_t { kHas = 0, kAdd = 1 };
+
+constexpr uint64_t kMaxCounter = (uint64_t{1} << 53) - 1;
+
+struct Counters {
+  uint64_t count;
+  uint64_t operations;
+  uint64_t initial;         // items given to the filter as it was built; they are not operations
+  uint64_t initial_stored;  // how many of those it stored
+};
+
+struct State {
+  Counters counters;
+  uint64_t occupied;
+  bool full;
+};
+
+struct BatchResult {
+  size_t processed;
+  Status status;  // kYes, or why item `processed` was not answered
+};
+
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): operations_ gets its own cache line.
+class Filter {
+ public:
+  static constexpr size_t kMaxItemBytes = size_t{16} * 1024 * 1024;
+
+  Filter(Prf prf, std::unique_ptr<Table> table, size_t max_item_bytes, uint64_t max_operations);
+
+  // With `enforce`, a call past the budget gets kOverBudget; without, it is served and counted.
+  Status Run(Verb verb, const uint8_t* item, size_t size, size_t readable, bool enforce) {
+    if (size > max_item_bytes_) return Status::kTooLong;
+    Block seed;
+    prf_.Seed(item, size, readable, &seed);
+    if (IsConcurrent()) return RunConcurrently(verb, seed, enforce);
+    return ReserveAlone(1, enforce) == 0 ? Status::kOverBudget : Apply(verb, seed);
+  }
+
+  // What a loop of Run would do. Other threads get a turn between tiles.
+  BatchResult RunMany(Verb verb, const PackedItems& items, uint8_t* out, bool enforce);
+
+  State GetState();
+  void SetCounters(const Counters& counters);
+
+  // Both throw std::out_of_range for bytes outside the image.
+  void Reveal(size_t offset, uint8_t* out, size_t size);
+  void Restore(size_t offset, const uint8_t* bytes, size_t size);
+
+  std::shared_ptr<Filter> Clone();
+  // kYes or kNo as Table::Merge; otherwise the reason, with nothing changed.
+  Status Merge(Filter& other, bool enforce);
+
+  // A filter that only one thread can reach takes no lock. That thread calls AddThread before it
+  // lets another at the filter, and may call RemoveThread once that one is known to be done.
+  void AddThread();
+  void RemoveThread() { other_threads_.fetch_sub(1, std::memory_order_relaxed); }
+
+  const Prf& prf() const { return prf_; }
+  size_t byte_length() const { return table_->image().size(); }
+  size_t max_item_bytes() const { return max_item_bytes_; }
+
+ private:
+  friend class FilterSnapshot;
+  class Access;
+
+  bool IsConcurrent() const { return other_threads_.load(std::memory_order_relaxed) != 0; }
+
+  Status Apply(Verb verb, const Block& seed) {
+    return verb == Verb::kAdd ? table_->Add(prf_.expander(), seed)
+                              : Answer(table_->Has(prf_.expander(), seed));
+  }
+
+  size_t Allowance(uint64_t used, size_t wanted, bool enforce) const {
+    if (!enforce) return wanted;
+    const uint64_t left = used < max_operations_ ? max_operations_ - used : 0;
+    return wanted <= left ? wanted : static_cast<size_t>(left);
+  }
+
+  // Counts up to `wanted` operations while no other thread can, and returns how many.
+  size_t ReserveAlone(size_t wanted, bool enforce) {
+    const uint64_t used = operations_.load(std::memory_order_relaxed);
+    const size_t granted = Allowance(used, wanted, enforce);
+    operations_.store(used + granted, std::memory_order_relaxed);
+    return granted;
+  }
+
+  size_t Reserve(const Access& access, size_t wanted, bool enforce);
+  Status RunConcurrently(Verb verb, const Block& seed, bool enforce);
+  BatchResult RunTile(Verb verb, const Block* seeds, size_t count, uint8_t* out, bool enforce);
+  State ReadState() const;
+  void WriteCounters(const Counters& counters);
+  void CheckRange(size_t offset, size_t size) const;
+
+  const Prf prf_;
+  const std::unique_ptr<Table> table_;
+  const size_t max_item_bytes_;
+  const uint64_t max_operations_;
+  std::unique_ptr<Gate> gate_;
+  std::atomic<uint32_t> other_threads_{0};
+  uint64_t initial_ = 0;
+  uint64_t initial_stored_ = 0;
+  alignas(64) std::atomic<uint64_t> operations_{0};  // plus those on the gate's lanes
+};
+
+// A filter's counters and table as of one moment. It keeps the filter alive.
+class FilterSnapshot {
+ public:
+  explicit FilterSnapshot(std::shared_ptr<Filter> filter);
+  ~FilterSnapshot();
+  FilterSnapshot(const FilterSnapshot&) = delete;
+  FilterSnapshot& operator=(const FilterSnapshot&) = delete;
+
+  const State& state() const { return state_; }
+  // As Snapshot::Read.
+  size_t Read(uint8_t* out, size_t room);
+
+ private:
+  std::shared_ptr<Filter> filter_;
+  std::unique_ptr<Snapshot> snapshot_;
+  State state_{};
+};
+
+}  // namespace kf

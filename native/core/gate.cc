@@ -1,0 +1,64 @@
+#include "core/gate.h"
+
+#include <thread>
+
+namespace kf {
+namespace {
+
+// A turn lasts microseconds, which is less than it takes to sleep and be woken.
+constexpr int kSpins = 2000;
+
+void SpinThenLock(std::mutex& mutex) {
+  for (int spin = 0; spin < kSpins; ++spin) {
+    if (mutex.try_lock()) return;
+  }
+  mutex.lock();
+}
+
+}  // namespace
+
+Gate::Lane& Gate::OwnLane() {
+  static std::atomic<size_t> threads{0};
+  thread_local const size_t own = threads.fetch_add(1, std::memory_order_relaxed);
+  return lanes_[own % kLanes];
+}
+
+// A plain mutex lets the thread that just left barge back in, so a long batch could starve the
+// event loop. Whoever waits for the turn holds `next_in_line_`, and the leaver queues behind it.
+void Gate::TakeTurn() {
+  SpinThenLock(next_in_line_);
+  SpinThenLock(turn_);
+  next_in_line_.unlock();
+}
+
+void Gate::WaitForWriter(Lane& lane) {
+  LeaveReading(lane);
+  TakeTurn();
+  lane.readers.fetch_add(1);
+  turn_.unlock();
+}
+
+// The flag and the lanes are sequentially consistent: of a reader and a writer that arrive
+// together, at least one sees the other.
+void Gate::EnterToWrite() {
+  TakeTurn();
+  writing_.store(true);
+  for (const Lane& lane : lanes_) {
+    for (int spin = 0; lane.readers.load() != 0; spin += spin < kSpins ? 1 : 0) {
+      if (spin == kSpins) std::this_thread::yield();
+    }
+  }
+}
+
+void Gate::LeaveWriting() {
+  writing_.store(false, std::memory_order_release);
+  turn_.unlock();
+}
+
+uint64_t Gate::Operations() const {
+  uint64_t sum = 0;
+  for (const Lane& lane : lanes_) sum += lane.operations.load(std::memory_order_relaxed);
+  return sum;
+}
+
+}  // namespace kf

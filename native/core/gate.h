@@ -1,0 +1,49 @@
+// A readers-writer lock in which readers on different threads share no cache line.
+//
+// With one reader count (std::shared_mutex) every query would bounce that line between cores, and
+// two threads would be slower than one. Here a reader marks its own lane and then checks for a
+// writer; a writer raises its flag and then waits for the lanes to empty.
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <cstdint>
+#include <mutex>
+
+namespace kf {
+
+class Gate {
+ public:
+  struct alignas(128) Lane {
+    std::atomic<uint32_t> readers{0};
+    // Operations counted on this lane, for the same reason that readers are.
+    std::atomic<uint64_t> operations{0};
+  };
+
+  // The calling thread's lane. Threads beyond kLanes share one, which is slower but correct.
+  Lane& OwnLane();
+
+  void EnterToRead(Lane& lane) {
+    lane.readers.fetch_add(1);
+    if (writing_.load()) WaitForWriter(lane);
+  }
+  static void LeaveReading(Lane& lane) { lane.readers.fetch_sub(1, std::memory_order_release); }
+
+  void EnterToWrite();
+  void LeaveWriting();
+
+  uint64_t Operations() const;
+
+ private:
+  static constexpr size_t kLanes = 32;
+
+  void TakeTurn();
+  void WaitForWriter(Lane& lane);
+
+  std::array<Lane, kLanes> lanes_;
+  alignas(128) std::atomic<bool> writing_{false};
+  std::mutex next_in_line_;
+  std::mutex turn_;
+};
+
+}  // namespace kf

@@ -1,0 +1,96 @@
+// Unpadded tags in buckets, compared several at a time within one 64-bit word.
+#pragma once
+
+#include <cstdint>
+
+#include "platform/bits.h"
+
+namespace kf {
+
+// A position here is a slot's first bit. The table must have Image::kPadding bytes after it.
+class BucketLayout {
+ public:
+  static constexpr uint64_t kNone = UINT64_MAX;
+
+  BucketLayout(unsigned slots, unsigned tag_bits)
+      : tag_bits_(tag_bits),
+        bucket_bits_(slots * tag_bits),
+        tag_mask_(~uint64_t{0} >> (64 - tag_bits)),
+        group_bits_(bucket_bits_) {
+    while (group_bits_ > 64) group_bits_ /= 2;
+    for (unsigned bit = 0; bit < group_bits_; bit += tag_bits) low_bits_ |= uint64_t{1} << bit;
+    high_bits_ = low_bits_ << (tag_bits - 1);
+  }
+
+  uint64_t max_tag() const { return tag_mask_; }
+  uint64_t Position(uint64_t bucket, uint64_t slot) const {
+    return bucket * bucket_bits_ + slot * tag_bits_;
+  }
+
+  KF_INLINE void PrefetchBucket(const uint8_t* table, uint64_t bucket) const {
+    const uint64_t first = Position(bucket, 0);
+    Prefetch(table + (first >> 3));
+    Prefetch(table + ((first + bucket_bits_ - group_bits_) >> 3) + 8);
+  }
+
+  // Whether either bucket holds `tag`, with no branch on their contents.
+  KF_INLINE bool EitherHolds(const uint8_t* table, uint64_t a, uint64_t b, uint64_t tag) const {
+    const uint64_t pattern = tag * low_bits_;
+    uint64_t matches = 0;
+    unsigned bit = 0;
+    do {
+      matches |= ZeroTags(WordAt(table, Position(a, 0) + bit) ^ pattern) |
+                 ZeroTags(WordAt(table, Position(b, 0) + bit) ^ pattern);
+      bit += group_bits_;
+    } while (bit < bucket_bits_);
+    return matches != 0;
+  }
+
+  // The position of the bucket's first empty slot, or kNone.
+  KF_INLINE uint64_t FirstFree(const uint8_t* table, uint64_t bucket) const {
+    for (unsigned bit = 0; bit < bucket_bits_; bit += group_bits_) {
+      const uint64_t group = Position(bucket, 0) + bit;
+      const uint64_t empty = ZeroTags(WordAt(table, group));
+      if (empty != 0) return group + LowestOne(empty) + 1 - tag_bits_;
+    }
+    return kNone;
+  }
+
+  KF_INLINE uint64_t Get(const uint8_t* table, uint64_t position) const {
+    return WordAt(table, position) & tag_mask_;
+  }
+
+  // The bytes, from position / 8, that hold the slot.
+  size_t BytesAt(uint64_t position) const { return ((position & 7) + tag_bits_ + 7) / 8; }
+
+  // XORs `change` into the slot.
+  static KF_INLINE void Flip(uint8_t* table, uint64_t position, uint64_t change) {
+    uint8_t* at = table + (position >> 3);
+    const unsigned shift = position & 7;
+    Store64(at, Load64(at) ^ (change << shift));
+    at[8] ^= static_cast<uint8_t>(change >> 1 >> (63 - shift));
+  }
+
+ private:
+  // The 64 bits that start at any bit position. The double shift avoids shifting by 64.
+  static KF_INLINE uint64_t WordAt(const uint8_t* table, uint64_t position) {
+    const uint8_t* at = table + (position >> 3);
+    const unsigned shift = position & 7;
+    return (Load64(at) >> shift) | (uint64_t{at[8]} << 1 << (63 - shift));
+  }
+
+  // Marks the top bit of zero tags. A borrow may also mark tags above a zero one, so only "any"
+  // and "lowest" are exact. Bits beyond the group cannot reach it.
+  KF_INLINE uint64_t ZeroTags(uint64_t word) const {
+    return (word - low_bits_) & ~word & high_bits_;
+  }
+
+  unsigned tag_bits_;
+  unsigned bucket_bits_;
+  uint64_t tag_mask_;
+  unsigned group_bits_;  // the most slots that fit in a word and divide a bucket evenly
+  uint64_t low_bits_ = 0;
+  uint64_t high_bits_ = 0;
+};
+
+}  // namespace kf

@@ -1,0 +1,44 @@
+// A table's bytes, exactly as reveal() returns them.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+namespace kf {
+
+class Snapshot;
+
+class Image {
+ public:
+  // Zero bytes after the end, so that any position can be read as a whole word.
+  static constexpr size_t kPadding = 16;
+
+  // Zeroed. Throws std::bad_alloc.
+  explicit Image(uint64_t size);
+  ~Image();
+  Image(const Image&) = delete;
+  Image& operator=(const Image&) = delete;
+
+  uint8_t* data() { return data_; }
+  const uint8_t* data() const { return data_; }
+  size_t size() const { return size_; }
+
+  // Whoever changes bytes while a snapshot watches must announce them first.
+  bool watched() const { return !snapshots_.empty(); }
+  void WillChange(size_t offset, size_t count) {
+    if (watched()) Preserve(offset, count);
+  }
+
+  void Watch(Snapshot* snapshot);
+  void Unwatch(Snapshot* snapshot);
+
+ private:
+  void Preserve(size_t offset, size_t count);
+
+  size_t size_;
+  uint8_t* data_ = nullptr;
+  std::vector<Snapshot*> snapshots_;
+};
+
+}  // namespace kf

@@ -1,0 +1,64 @@
+// What Bloom and cuckoo tables have in common. A table is not thread-safe; Filter guards it.
+#pragma once
+
+#include <cstdint>
+#include <cstring>
+#include <memory>
+
+#include "filters/image.h"
+#include "filters/status.h"
+#include "prf/words.h"
+
+namespace kf {
+
+constexpr uint64_t kNoLimit = UINT64_MAX;
+
+class Table {
+ public:
+  virtual ~Table() = default;
+
+  virtual bool Has(const Expander& expander, const Block& seed) const = 0;
+  // The paper's Qry and then, for an absent item, its Up: kYes, kNo or kFull.
+  virtual Status Add(const Expander& expander, const Block& seed) = 0;
+
+  // Both take at most kTileItems seeds and write 0 or 1 for each.
+  virtual void HasMany(const Expander& expander, const Block* seeds, size_t count,
+                       uint8_t* out) const = 0;
+  // Returns how many items it answered: fewer than `count` when the next was refused as full.
+  virtual size_t AddMany(const Expander& expander, const Block* seeds, size_t count,
+                         uint8_t* out) = 0;
+
+  virtual bool IsFull() const = 0;
+  // Bloom: the bits that are set. Cuckoo: the tags in buckets.
+  virtual uint64_t Occupied() const = 0;
+  virtual std::unique_ptr<Table> EmptyCopy() const = 0;
+
+  // Overwrites part of a new table with saved bytes. The range must lie within the image.
+  virtual void Restore(size_t offset, const uint8_t* bytes, size_t size) {
+    image_.WillChange(offset, size);
+    std::memcpy(image_.data() + offset, bytes, size);
+  }
+
+  // kYes if bits were gained, kNo if there was nothing new, else kFull or kMismatch, unchanged.
+  virtual Status Merge(const Table& /*other*/) { return Status::kMismatch; }
+
+  virtual void CopyFrom(const Table& twin) {
+    std::memcpy(image_.data(), twin.image_.data(), image_.size());
+    count_ = twin.count_;
+  }
+
+  Image& image() { return image_; }
+  const Image& image() const { return image_; }
+  uint64_t count() const { return count_; }
+  uint64_t max_count() const { return max_count_; }
+  void set_count(uint64_t count) { count_ = count; }
+
+ protected:
+  Table(uint64_t bytes, uint64_t max_count) : image_(bytes), max_count_(max_count) {}
+
+  Image image_;
+  uint64_t count_ = 0;
+  const uint64_t max_count_;
+};
+
+}  // namespace kf

@@ -1,0 +1,17 @@
+// Memory straight from the operating system.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace kf {
+
+// Zeroed, and backed only once touched. Throws std::bad_alloc.
+uint8_t* MapPages(size_t size);
+void UnmapPages(uint8_t* pages, size_t size);
+
+// Best effort: a system that refuses still leaves the pages usable.
+void PreferHugePages(uint8_t* pages, size_t size);
+void KeepOutOfSwapAndDumps(uint8_t* pages, size_t size);
+
+}  // namespace kf

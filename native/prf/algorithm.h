@@ -1,0 +1,258 @@
+// The PRF, written once over an instruction set `Isa`:
+//
+//   Vec, kWidth           a register of kWidth AES blocks
+//   Load, Store           kWidth blocks that lie side by side
+//   Gather(first, last)   its blocks from two addresses, which are the same when kWidth is 1
+//   Splat(block)          one block in every position
+//   Pair(low, high)       the same from two words (kWidth 1 only)
+//   Zero, Xor, And
+//   Encrypt(keys, vecs)   AES-128 on an array of registers, round by round
+//   SubWord(word)         the S-box on four bytes (kWidth 1 only)
+//
+// A kernel file includes this after enabling its instructions and passes an `Isa` from its own
+// unnamed namespace, so the linker can never swap one kernel's code for another's.
+#pragma once
+
+#include "platform/bits.h"
+#include "prf/kernel.h"
+
+namespace kf {
+
+// Items one at a time. The cost is the latency of the AES chain.
+template <class Isa>
+struct Serial {
+  using Vec = typename Isa::Vec;
+
+  static void Schedule(const uint8_t* subkeys, PrfKey* key) {
+    ScheduleAes(subkeys, &key->mac);
+    ScheduleAes(subkeys + kBlockBytes, &key->expand);
+
+    // RFC 4493, section 2.3, computed in place so that no subkey lands on the stack.
+    Block& whole = key->finish[kBlockBytes];
+    Isa::Store(&whole, Encrypt(key->mac, Isa::Zero()));
+    Double(&whole);
+    for (size_t size = 0; size < kBlockBytes; ++size) {
+      Block& partial = key->finish[size];
+      partial = whole;
+      Double(&partial);
+      reinterpret_cast<uint8_t*>(&partial)[size] ^= 0x80;
+    }
+  }
+
+  static void Seed(const PrfKey& key, const uint8_t* item, size_t size, size_t readable,
+                   Block* seed) {
+    const size_t body = BodyBytes(size);
+    Vec state = Isa::Zero();
+    for (size_t at = 0; at < body; at += kBlockBytes) {
+      state = Encrypt(key.mac, Isa::Xor(state, Isa::Load(item + at)));
+    }
+    const size_t rest = size - body;
+    const Vec last = readable - body >= kBlockBytes
+                         ? Isa::And(Isa::Load(item + body), Isa::Load(KeepFirst(rest)))
+                         : LoadExactly(item + body, rest);
+    const Vec finished = Isa::Xor(last, Isa::Load(&key.finish[rest]));
+    Isa::Store(seed, Encrypt(key.mac, Isa::Xor(state, finished)));
+  }
+
+  // The blocks are independent, so the CPU overlaps the iterations by itself.
+  static void Expand(const PrfKey& key, const Block& seed, size_t first, size_t count, Block* out) {
+    const Vec base = Isa::Load(&seed);
+    for (size_t i = 0; i < count; ++i) {
+      Isa::Store(out + i, Encrypt(key.expand, Isa::Xor(base, Isa::Pair(first + i, 0))));
+    }
+  }
+
+  // Bytes before CMAC's last block, which holds 1 to 16 bytes (0 for the empty item).
+  static KF_INLINE size_t BodyBytes(size_t size) {
+    return (size - (size != 0 ? 1 : 0)) & ~(kBlockBytes - 1);
+  }
+
+  // A mask of `count` ones bytes followed by zeros.
+  static KF_INLINE const uint8_t* KeepFirst(size_t count) {
+    alignas(32) static constexpr uint64_t kWindow[4] = {~uint64_t{0}, ~uint64_t{0}, 0, 0};
+    return reinterpret_cast<const uint8_t*>(kWindow) + kBlockBytes - count;
+  }
+
+ private:
+  static KF_INLINE Vec Encrypt(const RoundKeys& keys, Vec block) {
+    Vec blocks[1] = {block};
+    Isa::Encrypt(keys, blocks);
+    return blocks[0];
+  }
+
+  // Up to 16 bytes, zero-filled, without reading past them.
+  static KF_INLINE Vec LoadExactly(const uint8_t* from, size_t size) {
+    if (size > 8) return Isa::Pair(Load64(from), Load64(from + size - 8) >> (8 * (16 - size)));
+    uint64_t low = 0;
+    for (size_t i = 0; i < size; ++i) low |= uint64_t{from[i]} << (8 * i);
+    return Isa::Pair(low, 0);
+  }
+
+  // FIPS 197, section 5.2.
+  static void ScheduleAes(const uint8_t* secret, RoundKeys* keys) {
+    std::memcpy(&keys->round[0], secret, kBlockBytes);
+    uint32_t constant = 1;
+    for (size_t round = 1; round <= kAesRounds; ++round) {
+      const Block& before = keys->round[round - 1];
+      const uint32_t substituted = Isa::SubWord(static_cast<uint32_t>(before.word[1] >> 32));
+      uint64_t carried = ((substituted >> 8) | (substituted << 24)) ^ constant;
+      for (size_t half = 0; half < 2; ++half) {
+        const uint64_t mixed = before.word[half] ^ carried;
+        keys->round[round].word[half] = mixed ^ (mixed << 32);
+        carried = keys->round[round].word[half] >> 32;
+      }
+      constant = (constant << 1) ^ ((constant >> 7) * 0x11b);
+    }
+  }
+
+  // Multiplies by x in GF(2^128), big-endian, with no branch on the secret.
+  static void Double(Block* block) {
+    auto* bytes = reinterpret_cast<uint8_t*>(block);
+    const auto reduction = static_cast<uint8_t>((0 - (bytes[0] >> 7)) & 0x87);
+    for (size_t i = 0; i + 1 < kBlockBytes; ++i) {
+      bytes[i] = static_cast<uint8_t>((bytes[i] << 1) | (bytes[i + 1] >> 7));
+    }
+    bytes[kBlockBytes - 1] = static_cast<uint8_t>((bytes[kBlockBytes - 1] << 1) ^ reduction);
+  }
+};
+
+// Items side by side, one per lane, so that the cost is AES throughput. `Narrow` is the
+// one-block instruction set that serves what is left over.
+template <class Isa, class Narrow>
+struct Interleaved {
+  using Vec = typename Isa::Vec;
+  using One = Serial<Narrow>;
+
+  // Two AES units with a latency of four cycles keep eight registers busy.
+  static constexpr size_t kVecs = 8;
+  static constexpr size_t kWidth = Isa::kWidth;
+  static constexpr size_t kLanes = kVecs * kWidth;
+
+  static void Seed(const PrfKey& key, const ItemTile& items, Block* seeds) {
+    const size_t* offsets = items.offsets;
+    size_t i = 0;
+    // Lanes load their last block whole, so they stay a block clear of the buffer's end.
+    for (; i + kLanes <= items.count && items.readable - offsets[i + kLanes] >= kBlockBytes;
+         i += kLanes) {
+      const size_t size = offsets[i + 1] - offsets[i];
+      size_t differences = 0;
+      for (size_t lane = i; lane < i + kLanes; ++lane) {
+        differences |= (offsets[lane + 1] - offsets[lane]) ^ size;
+      }
+      if (differences == 0) {
+        SeedEqualLanes(key, items.data + offsets[i], size, seeds + i);
+      } else {
+        SeedRaggedLanes(key, items.data, offsets + i, seeds + i);
+      }
+    }
+    for (; i < items.count; ++i) {
+      One::Seed(key, items.data + offsets[i], offsets[i + 1] - offsets[i],
+                items.readable - offsets[i], seeds + i);
+    }
+  }
+
+  static void Expand(const PrfKey& key, const Block* seeds, size_t count, size_t index,
+                     Block* out) {
+    const Vec counter = Isa::Splat(Block{{index, 0}});
+    size_t i = 0;
+    for (; i + kLanes <= count; i += kLanes) {
+      Vec state[kVecs];
+      for (size_t v = 0; v < kVecs; ++v) {
+        state[v] = Isa::Xor(Isa::Load(seeds + i + v * kWidth), counter);
+      }
+      Isa::Encrypt(key.expand, state);
+      StoreLanes(state, out + i);
+    }
+    for (; i < count; ++i) One::Expand(key, seeds[i], index, 1, out + i);
+  }
+
+ private:
+  static KF_INLINE void StoreLanes(const Vec (&state)[kVecs], Block* out) {
+    for (size_t v = 0; v < kVecs; ++v) Isa::Store(out + v * kWidth, state[v]);
+  }
+
+  // Register v of the lanes whose blocks lie at `addresses`.
+  static KF_INLINE Vec Gather(const uint8_t* const (&addresses)[kLanes], size_t v) {
+    return Isa::Gather(addresses[v * kWidth], addresses[v * kWidth + kWidth - 1]);
+  }
+
+  // Register v of lanes that lie `stride` bytes apart.
+  static KF_INLINE Vec Gather(const uint8_t* first, size_t stride, size_t v) {
+    const uint8_t* lane = first + v * kWidth * stride;
+    return Isa::Gather(lane, lane + (kWidth - 1) * stride);
+  }
+
+  // Ids and digests: one length, so one mask and one padding serve every lane.
+  static KF_INLINE void SeedEqualLanes(const PrfKey& key, const uint8_t* data, size_t size,
+                                       Block* seeds) {
+    const size_t body = One::BodyBytes(size);
+    Vec state[kVecs];
+    for (Vec& vec : state) vec = Isa::Zero();
+    for (size_t at = 0; at < body; at += kBlockBytes) {
+      for (size_t v = 0; v < kVecs; ++v) state[v] = Isa::Xor(state[v], Gather(data + at, size, v));
+      Isa::Encrypt(key.mac, state);
+    }
+    const uint8_t* keep = One::KeepFirst(size - body);
+    const Vec mask = Isa::Gather(keep, keep);
+    const Vec finish = Isa::Splat(key.finish[size - body]);
+    for (size_t v = 0; v < kVecs; ++v) {
+      const Vec last = Isa::And(Gather(data + body, size, v), mask);
+      state[v] = Isa::Xor(state[v], Isa::Xor(last, finish));
+    }
+    Isa::Encrypt(key.mac, state);
+    StoreLanes(state, seeds);
+  }
+
+  // Lanes of unequal length are aligned at their ends. A short lane idles first: it runs along
+  // and has its state cleared after each step, so all finish together with no branch per lane.
+  static KF_INLINE void SeedRaggedLanes(const PrfKey& key, const uint8_t* data,
+                                        const size_t* offsets, Block* seeds) {
+    size_t bodies[kLanes];
+    const uint8_t* lasts[kLanes];
+    const uint8_t* keeps[kLanes];
+    const uint8_t* finishes[kLanes];
+    size_t longest = 0;
+    for (size_t lane = 0; lane < kLanes; ++lane) {
+      const size_t size = offsets[lane + 1] - offsets[lane];
+      const size_t body = One::BodyBytes(size);
+      bodies[lane] = body;
+      lasts[lane] = data + offsets[lane] + body;
+      keeps[lane] = One::KeepFirst(size - body);
+      finishes[lane] = reinterpret_cast<const uint8_t*>(&key.finish[size - body]);
+      longest = body > longest ? body : longest;
+    }
+
+    Vec state[kVecs];
+    for (Vec& vec : state) vec = Isa::Zero();
+    for (size_t back = longest; back > 0; back -= kBlockBytes) {
+      const uint8_t* blocks[kLanes];
+      const uint8_t* started[kLanes];
+      for (size_t lane = 0; lane < kLanes; ++lane) {
+        const size_t running = 0 - static_cast<size_t>(back <= bodies[lane]);
+        blocks[lane] = lasts[lane] - (back & running);
+        started[lane] = One::KeepFirst(kBlockBytes & running);
+      }
+      for (size_t v = 0; v < kVecs; ++v) state[v] = Isa::Xor(state[v], Gather(blocks, v));
+      Isa::Encrypt(key.mac, state);
+      for (size_t v = 0; v < kVecs; ++v) state[v] = Isa::And(state[v], Gather(started, v));
+    }
+    for (size_t v = 0; v < kVecs; ++v) {
+      const Vec last = Isa::And(Gather(lasts, v), Gather(keeps, v));
+      state[v] = Isa::Xor(state[v], Isa::Xor(last, Gather(finishes, v)));
+    }
+    Isa::Encrypt(key.mac, state);
+    StoreLanes(state, seeds);
+  }
+};
+
+template <class Isa, class Narrow = Isa>
+constexpr Kernel MakeKernel(const char* name) {
+  return {name,
+          &Serial<Narrow>::Schedule,
+          &Serial<Narrow>::Seed,
+          &Interleaved<Isa, Narrow>::Seed,
+          &Serial<Narrow>::Expand,
+          &Interleaved<Isa, Narrow>::Expand};
+}
+
+}  // namespace kf

@@ -1,0 +1,65 @@
+// The ARMv8 cryptography extension. Only this file enables it; the rest assumes plain ARMv8.0.
+#include "platform/bits.h"
+#include "prf/kernel.h"
+
+#if defined(KF_ARM64)
+
+#include <arm_neon.h>
+
+#if defined(__clang__)
+#pragma clang attribute push(__attribute__((target("aes"))), apply_to = function)
+#elif defined(__GNUC__)
+#pragma GCC target("+crypto")
+#endif
+
+#include "prf/algorithm.h"
+
+namespace kf {
+namespace {
+
+struct Neon {
+  using Vec = uint8x16_t;
+  static constexpr size_t kWidth = 1;
+
+  static KF_INLINE Vec Load(const void* from) {
+    return vld1q_u8(static_cast<const uint8_t*>(from));
+  }
+  static KF_INLINE void Store(void* to, Vec vec) { vst1q_u8(static_cast<uint8_t*>(to), vec); }
+  static KF_INLINE Vec Gather(const void* first, const void* /*last*/) { return Load(first); }
+  static KF_INLINE Vec Splat(const Block& block) { return Load(&block); }
+  static KF_INLINE Vec Pair(uint64_t low, uint64_t high) {
+    return vreinterpretq_u8_u64(vcombine_u64(vcreate_u64(low), vcreate_u64(high)));
+  }
+  static KF_INLINE Vec Zero() { return vdupq_n_u8(0); }
+  static KF_INLINE Vec Xor(Vec a, Vec b) { return veorq_u8(a, b); }
+  static KF_INLINE Vec And(Vec a, Vec b) { return vandq_u8(a, b); }
+
+  // AESE adds its key first where AESENC adds it last. AESE and AESMC stay adjacent so they fuse.
+  template <size_t kCount>
+  static KF_INLINE void Encrypt(const RoundKeys& keys, Vec (&vecs)[kCount]) {
+    for (size_t round = 0; round + 1 < kAesRounds; ++round) {
+      const Vec key = Splat(keys.round[round]);
+      for (Vec& vec : vecs) vec = vaesmcq_u8(vaeseq_u8(vec, key));
+    }
+    const Vec key = Splat(keys.round[kAesRounds - 1]);
+    for (Vec& vec : vecs) vec = Xor(vaeseq_u8(vec, key), Splat(keys.round[kAesRounds]));
+  }
+
+  // With four equal columns ShiftRows changes nothing, which leaves SubBytes.
+  static KF_INLINE uint32_t SubWord(uint32_t word) {
+    const Vec columns = vreinterpretq_u8_u32(vdupq_n_u32(word));
+    return vgetq_lane_u32(vreinterpretq_u32_u8(vaeseq_u8(columns, Zero())), 0);
+  }
+};
+
+}  // namespace
+
+const Kernel kArmv8Kernel = MakeKernel<Neon>("armv8");
+
+}  // namespace kf
+
+#if defined(__clang__)
+#pragma clang attribute pop
+#endif
+
+#endif

@@ -1,0 +1,63 @@
+// What each instruction set provides, and how one is chosen.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace kf {
+
+constexpr size_t kBlockBytes = 16;
+constexpr size_t kAesRounds = 10;
+
+// Items per step of a batch: enough to overlap cache misses, few enough to stay in L1.
+constexpr size_t kTileItems = 256;
+
+// One AES block, as two PRF words.
+struct alignas(kBlockBytes) Block {
+  uint64_t word[2];
+};
+
+struct RoundKeys {
+  Block round[kAesRounds + 1];
+};
+
+struct PrfKey {
+  RoundKeys mac;     // K1
+  RoundKeys expand;  // K2
+  // finish[n] turns a last block of n bytes, zero-filled, into CMAC's: padding XOR subkey.
+  Block finish[kBlockBytes + 1];
+};
+
+// Item i is data[offsets[i], offsets[i + 1]). Offsets never decrease or pass `readable`, and a
+// kernel may read any of data[0, readable).
+struct ItemTile {
+  const uint8_t* data;
+  size_t readable;
+  const size_t* offsets;
+  size_t count;
+};
+
+struct Kernel {
+  const char* name;
+  // `subkeys` is K1 followed by K2.
+  void (*schedule)(const uint8_t* subkeys, PrfKey* key);
+  // Block 0 of one item, its seed. `readable` >= `size` bytes at `item` may be read.
+  void (*seed_one)(const PrfKey& key, const uint8_t* item, size_t size, size_t readable,
+                   Block* seed);
+  void (*seed_many)(const PrfKey& key, const ItemTile& items, Block* seeds);
+  // Blocks [first, first + count) of one item; first >= 1.
+  void (*expand_one)(const PrfKey& key, const Block& seed, size_t first, size_t count, Block* out);
+  // Block `index` >= 1 of many items.
+  void (*expand_many)(const PrfKey& key, const Block* seeds, size_t count, size_t index,
+                      Block* out);
+};
+
+// Each exists only on its architecture, and may run only where the dispatcher lists it.
+extern const Kernel kAesniKernel;
+extern const Kernel kVaesKernel;
+extern const Kernel kArmv8Kernel;
+
+// The kernels this CPU runs, fastest first; null past the last.
+const Kernel* SupportedKernel(size_t rank);
+
+}  // namespace kf

@@ -1,0 +1,47 @@
+// AES-NI on one block. Included only by kernel files, after they enable the instructions.
+#pragma once
+
+#include <immintrin.h>
+
+#include "platform/bits.h"
+#include "prf/kernel.h"
+
+namespace kf {
+
+// `Owner` is a type private to the including file; it keeps each file's copy of this code apart.
+template <class Owner>
+struct Xmm {
+  using Vec = __m128i;
+  static constexpr size_t kWidth = 1;
+
+  static KF_INLINE Vec Load(const void* from) {
+    return _mm_loadu_si128(static_cast<const Vec*>(from));
+  }
+  static KF_INLINE void Store(void* to, Vec vec) { _mm_storeu_si128(static_cast<Vec*>(to), vec); }
+  static KF_INLINE Vec Gather(const void* first, const void* /*last*/) { return Load(first); }
+  static KF_INLINE Vec Splat(const Block& block) { return Load(&block); }
+  static KF_INLINE Vec Pair(uint64_t low, uint64_t high) {
+    return _mm_set_epi64x(static_cast<int64_t>(high), static_cast<int64_t>(low));
+  }
+  static KF_INLINE Vec Zero() { return _mm_setzero_si128(); }
+  static KF_INLINE Vec Xor(Vec a, Vec b) { return _mm_xor_si128(a, b); }
+  static KF_INLINE Vec And(Vec a, Vec b) { return _mm_and_si128(a, b); }
+
+  template <size_t kCount>
+  static KF_INLINE void Encrypt(const RoundKeys& keys, Vec (&vecs)[kCount]) {
+    for (Vec& vec : vecs) vec = Xor(vec, Splat(keys.round[0]));
+    for (size_t round = 1; round < kAesRounds; ++round) {
+      const Vec key = Splat(keys.round[round]);
+      for (Vec& vec : vecs) vec = _mm_aesenc_si128(vec, key);
+    }
+    for (Vec& vec : vecs) vec = _mm_aesenclast_si128(vec, Splat(keys.round[kAesRounds]));
+  }
+
+  // With four equal columns ShiftRows changes nothing, which leaves SubBytes.
+  static KF_INLINE uint32_t SubWord(uint32_t word) {
+    const Vec columns = _mm_set1_epi32(static_cast<int>(word));
+    return static_cast<uint32_t>(_mm_cvtsi128_si32(_mm_aesenclast_si128(columns, Zero())));
+  }
+};
+
+}  // namespace kf

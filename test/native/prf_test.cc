@@ -1,0 +1,84 @@
+// Buffers here are heap blocks of the exact size, so that AddressSanitizer sees any stray byte.
+#define DOCTEST_CONFIG_IMPLEMENT_WITH_MAIN
+#include <doctest/doctest.h>
+
+#include <algorithm>
+#include <string>
+
+#include "core/text.h"
+#include "support.h"
+
+namespace kf::test {
+namespace {
+
+bool Same(const Block& a, const Block& b) { return std::memcmp(&a, &b, sizeof a) == 0; }
+
+TEST_CASE("every kernel gives RFC 4493's tag for the empty message") {
+  Bytes material = {0x2b, 0x7e, 0x15, 0x16, 0x28, 0xae, 0xd2, 0xa6,
+                    0xab, 0xf7, 0x15, 0x88, 0x09, 0xcf, 0x4f, 0x3c};
+  material.resize(kMaterialBytes);
+  REQUIRE_FALSE(Kernels().empty());
+  for (const Kernel* kernel : Kernels()) {
+    Block seed;
+    Prf(*kernel, material.data()).Seed(nullptr, 0, 0, &seed);
+    CHECK(Same(seed, {{0x283759e929691dbb, 0x4667759b127da37f}}));
+  }
+}
+
+TEST_CASE("lanes agree with single items, and stay within their buffers") {
+  std::mt19937_64 random(1);
+  for (const Kernel* kernel : Kernels()) {
+    const Prf prf(*kernel, RandomBytes(kMaterialBytes, 1).data());
+    for (size_t round = 0; round < 400; ++round) {
+      const size_t count = 1 + random() % kTileItems;
+      std::vector<size_t> offsets(1);
+      for (size_t i = 0; i < count; ++i) {
+        offsets.push_back(offsets.back() + (round % 2 == 0 ? round / 4 : random() % round));
+      }
+      const Bytes data = RandomBytes(offsets.back(), round);
+      std::vector<Block> seeds(count);
+      std::vector<Block> thirds(count);
+      prf.Seed({data.data(), data.size(), offsets.data(), count}, seeds.data());
+      prf.expander().Many(seeds.data(), count, 3, thirds.data());
+      for (size_t i = 0; i < count; ++i) {
+        const Bytes item(data.data() + offsets[i], data.data() + offsets[i + 1]);
+        Block seed;
+        Block blocks[3];
+        prf.Seed(item.data(), item.size(), item.size(), &seed);
+        prf.expander().One(seed, 1, 3, blocks);
+        REQUIRE(Same(seed, seeds[i]));
+        REQUIRE(Same(blocks[2], thirds[i]));
+      }
+    }
+  }
+}
+
+TEST_CASE("text is encoded wherever a wide character falls, within the promised slack") {
+  const std::pair<std::u16string, std::string> cases[] = {
+      {u"\u0080", "\xc2\x80"},
+      {u"\u0141", "\xc5\x81"},
+      {u"\uffff", "\xef\xbf\xbf"},
+      {u"\U0001f980", "\xf0\x9f\xa6\x80"},
+      {{char16_t{0xd800}}, "\xed\xa0\x80"},
+  };
+  for (const auto& [wide, encoded] : cases) {
+    for (size_t before = 0; before < 40; ++before) {
+      for (size_t after = 0; after < 20; ++after) {
+        const std::u16string text =
+            std::u16string(before, u'a') + wide + std::u16string(after, u'b');
+        // What follows the text would complete a surrogate pair, if it were looked at.
+        std::vector<char16_t> units(text.size() + kTextSlack, 0xdc00);
+        std::copy(text.begin(), text.end(), units.begin());
+        Bytes out(text.size() * kMaxBytesPerUnit + kTextSlack);
+        REQUIRE(NarrowIfAscii(units.data(), before, out.data()));
+        REQUIRE_FALSE(NarrowIfAscii(units.data(), text.size(), out.data()));
+        const size_t size = EncodeText(units.data(), text.size(), out.data());
+        REQUIRE(std::string(out.data(), out.data() + size) ==
+                std::string(before, 'a') + encoded + std::string(after, 'b'));
+      }
+    }
+  }
+}
+
+}  // namespace
+}  // namespace kf::test
