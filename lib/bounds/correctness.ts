@@ -1,0 +1,130 @@
+// Theorem 1 of the paper, and what follows from it.
+import { type BloomParams, type FilterParams, wordsPerCall } from '../params.js';
+import { binomialTail } from './binomial.js';
+import type { Allowance } from './budget.js';
+import { bloomStateRate, expectedSetBits, honestRate, logRate } from './formulas.js';
+import { concavePeak } from './search.js';
+
+/** Theorem 1's figures. 1 means that the theorem promises nothing. */
+export interface Correctness {
+  /** How much likelier the adversary can make any event than it is in an honest filter. */
+  readonly distance: number;
+  /** The chance that an item which was never added tests positive at the end. */
+  readonly falsePositive: number;
+  /** With `queries`, the split of the budget at which `falsePositive` is worst. */
+  readonly insertions: number;
+  readonly queries: number;
+}
+
+function atSplit(
+  params: FilterParams,
+  budget: Allowance,
+  insertions: number,
+  queries: number,
+): Correctness {
+  const p = honestRate(params, budget.initial + insertions);
+  const epsilon = budget.epsilon(wordsPerCall(params));
+  const distance = Math.min(1, insertions === 0 ? epsilon : epsilon + 2 * queries * p);
+  return { distance, falsePositive: Math.min(1, distance + p), insertions, queries };
+}
+
+/**
+ * The split with at least one insertion that maximises (2 queries + extra) P. Its logarithm is
+ * concave in the insertions, so there is one peak.
+ */
+function worstSplit(params: FilterParams, budget: Allowance, extra: number): Correctness {
+  const { initial, operations } = budget;
+  const insertions =
+    params.kind === 'cuckoo'
+      ? 1 // P does not grow, so one insertion, to leave the immutable setting, is the worst
+      : concavePeak(
+          1,
+          operations,
+          (u) => Math.log(2 * (operations - u) + extra) + logRate(params, initial + u),
+        );
+  return atSplit(params, budget, insertions, operations - insertions);
+}
+
+/** @internal Exact in all but `distance`, which may peak at a neighbouring split. */
+export function worstFalsePositive(params: FilterParams, budget: Allowance): Correctness {
+  if (budget.queries === undefined && budget.operations > 0) return worstSplit(params, budget, 1);
+  return atSplit(params, budget, budget.insertions ?? 0, budget.queries ?? 0);
+}
+
+/** @internal */
+export function correctnessOf(params: FilterParams, budget: Allowance): Correctness {
+  const worst = worstFalsePositive(params, budget);
+  if (budget.queries !== undefined || budget.operations === 0) return worst;
+  return { ...worst, distance: Math.max(worst.distance, worstSplit(params, budget, 0).distance) };
+}
+
+/**
+ * A bound on r false positives in q queries of a Bloom filter that holds n items and takes no more.
+ *
+ * P(n) bounds the rate on average over keys, but all q queries meet the same table, and one that
+ * happens to be dense yields r of them far more often than a binomial at P(n) says. So this allows
+ * the table d set bits over the mean, adds McDiarmid's bound on its being denser still, and takes
+ * the best d. (With insertions, the distance exceeds Markov's bound qP/r and covers all this.)
+ */
+function denseTableTail(params: BloomParams, n: number, q: number, r: number): number {
+  const { bits, hashes } = params;
+  const positions = n * hashes;
+  const mean = expectedSetBits(bits, hashes, n);
+  const tailAt = (setBits: number): number =>
+    binomialTail(q, bloomStateRate(bits, hashes, setBits), r);
+  let best = Math.min(tailAt(positions), (q * honestRate(params, n)) / r);
+  for (let exponent = 1; exponent < 750; exponent *= 1.2) {
+    const excess = Math.sqrt((exponent * positions) / 2);
+    const tail = tailAt(mean + excess);
+    if (tail >= best) break;
+    best = Math.min(best, tail + Math.exp(-exponent));
+  }
+  return best;
+}
+
+/** The search over splits stops when its upper bound is this close to a value it has seen. */
+const TOLERANCE = 1 + 1e-6;
+
+/** @internal At least r false positives, in at least `minTrials` trials. */
+export function countBound(
+  params: FilterParams,
+  budget: Allowance,
+  r: number,
+  minTrials: number,
+): number {
+  const { initial, operations } = budget;
+  const at = (insertions: number, queries: number): number => {
+    const { distance } = atSplit(params, budget, insertions, queries);
+    if (distance === 1) return 1;
+    const trials = Math.max(queries, minTrials);
+    let tail = binomialTail(trials, honestRate(params, initial + insertions), r);
+    // For r = 1 the tail is concave in the rate, so the mean rate is already the worst case.
+    if (params.kind === 'bloom' && r > 1 && (insertions === 0 || trials > queries)) {
+      tail = Math.max(tail, denseTableTail(params, initial + insertions, trials, r));
+    }
+    return Math.min(1, distance + tail);
+  };
+  if (budget.queries !== undefined) return at(budget.insertions ?? 0, budget.queries);
+  if (operations === 0) return at(0, 0);
+
+  // This sum need not have one peak, so ranges of splits are halved until each is ruled out. It
+  // grows with both counts, so a range's most insertions with its most queries bound all of it.
+  const seed = worstSplit(params, budget, 0);
+  let seen = Math.max(at(0, operations), at(seed.insertions, seed.queries));
+  let bound = seen;
+  const ranges: [number, number][] = [[1, operations]];
+  for (let range = ranges.pop(); range; range = ranges.pop()) {
+    const [low, high] = range;
+    const ceiling = at(high, operations - low);
+    if (ceiling <= seen) continue;
+    const middle = Math.floor(low / 2 + high / 2);
+    if (ceiling <= seen * TOLERANCE || middle + 1 <= low || middle >= high) {
+      bound = Math.max(bound, ceiling);
+      if (low === high) seen = ceiling;
+      continue;
+    }
+    seen = Math.max(seen, at(middle, operations - middle));
+    ranges.push([low, middle], [middle + 1, high]);
+  }
+  return Math.max(bound, seen);
+}

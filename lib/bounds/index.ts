@@ -1,0 +1,88 @@
+/**
+ * The guarantees of "Adversarial Correctness and Privacy for Probabilistic Data Structures" as
+ * plain arithmetic. Nothing here loads the addon. Every chance is an upper bound, capped at 1.
+ *
+ * @module
+ */
+import { typeError } from '../errors.js';
+import { type FilterParamsInput, readMaxItemBytes, readParams, wordsPerCall } from '../params.js';
+import { readOptions } from '../validate.js';
+import { amount, BUDGET_OPTIONS, type Budget, readBudget } from './budget.js';
+import { type Correctness, correctnessOf, countBound } from './correctness.js';
+import { honestRate, prfEpsilon } from './formulas.js';
+import {
+  GUESSABILITY_OPTIONS,
+  type Guessability,
+  guessChance,
+  type Privacy,
+  privacyOf,
+} from './privacy.js';
+
+export type { BloomParams, CuckooParams, FilterParams, FilterParamsInput } from '../params.js';
+export type { Budget, PrfAssumptions } from './budget.js';
+export type { Correctness } from './correctness.js';
+export { type Plan, type PlanOptions, plan } from './plan.js';
+export type { Guessability, Privacy } from './privacy.js';
+
+/**
+ * P(n): the false-positive chance after `n` distinct items that nobody chose to do harm.
+ *
+ * @example
+ * falsePositive({ kind: 'bloom', bits: 10_000, hashes: 7 }, 1000); // 0.0082
+ */
+export function falsePositive(params: FilterParamsInput, n: number): number {
+  return honestRate(readParams(params), amount('n', n));
+}
+
+/** ε: the advantage at telling this filter's PRF from a random function in `calls` calls. */
+export function prfAdvantage(
+  params: FilterParamsInput,
+  usage: { readonly calls: number; readonly maxItemBytes?: number },
+): number {
+  const { calls, maxItemBytes } = readOptions(usage, ['calls', 'maxItemBytes']);
+  const words = wordsPerCall(readParams(params));
+  return prfEpsilon(words, amount('calls', calls), readMaxItemBytes(maxItemBytes));
+}
+
+/**
+ * Theorem 1. Given only `operations`, each figure is the worst over all ways to split them.
+ *
+ * @example
+ * correctness(filter.params, { initial: 1e6, operations: 1e9 }).falsePositive;
+ */
+export function correctness(params: FilterParamsInput, budget: Budget): Correctness {
+  const allowance = readBudget(readOptions(budget, BUDGET_OPTIONS, 'budget'));
+  return correctnessOf(readParams(params), allowance);
+}
+
+/** The chance that the adversary finds at least `r` distinct false positives. */
+export function falsePositiveCount(params: FilterParamsInput, budget: Budget, r: number): number {
+  const allowance = readBudget(readOptions(budget, BUDGET_OPTIONS, 'budget'));
+  return countBound(readParams(params), allowance, amount('r', r), 0);
+}
+
+/** The chance that the adversary makes all of `r` items, fixed beforehand, test positive. */
+export function targetSetCoverage(params: FilterParamsInput, budget: Budget, r: number): number {
+  const allowance = readBudget(readOptions(budget, BUDGET_OPTIONS, 'budget'));
+  // The targets may be covered by luck even if the budget has too few queries to check them all.
+  return countBound(readParams(params), allowance, amount('r', r), r);
+}
+
+/**
+ * What an adversary that holds the table, and may query it, learns about the `initial` items.
+ *
+ * @example
+ * privacy(filter.params, { initial: 1e6, operations: 100, universe: 1e10 }).rep; // 0.01
+ */
+export function privacy(params: FilterParamsInput, budget: Budget & Guessability): Privacy {
+  const options = readOptions(budget, [...BUDGET_OPTIONS, ...GUESSABILITY_OPTIONS], 'budget');
+  const { initial, operations, epsilon } = readBudget(options);
+  if (options.minEntropyBits === undefined && (options.universe === undefined || initial === 0)) {
+    throw typeError(
+      'ERR_INVALID_ARG_VALUE',
+      'privacy needs minEntropyBits, or universe together with the number of initial items.',
+    );
+  }
+  const chance = guessChance(options, initial);
+  return privacyOf(epsilon(wordsPerCall(readParams(params))), operations, chance);
+}

@@ -1,0 +1,78 @@
+import { type FilterParams, KINDS, type Kind, readMaxItemBytes, tableBytes } from '../params.js';
+import { type Options, oneOf, rate, readOptions, refuse } from '../validate.js';
+import { BUDGET_OPTIONS, type Budget, readBudget } from './budget.js';
+import { worstFalsePositive } from './correctness.js';
+import {
+  honestTarget,
+  intentTarget,
+  readFamily,
+  readIntent,
+  type ScoredTarget,
+  smallestTable,
+} from './sizing.js';
+
+/** What to plan for: an adversary's budget, or the options that `create` takes. */
+export type PlanOptions = {
+  readonly kind: Kind;
+  readonly falsePositiveRate: number;
+  /** Cuckoo only: 4 (the default) or 8. */
+  readonly slots?: number;
+} & (
+  | Budget
+  | { readonly capacity: number; readonly maxOperations?: number; readonly maxItemBytes?: number }
+);
+
+export interface Plan {
+  /** The smallest table that meets the target. */
+  readonly params: FilterParams;
+  readonly bytes: number;
+  /** The figure that this table achieves, at most the rate asked for. */
+  readonly falsePositive: number;
+  /** The table for as many items at the same rate if nobody attacked. */
+  readonly honest: { readonly params: FilterParams; readonly bytes: number };
+  /** `bytes / honest.bytes`: what the promise costs. */
+  readonly overhead: number;
+}
+
+const INTENT_OPTIONS = ['capacity', 'maxOperations'];
+const PLAN_OPTIONS = ['kind', 'falsePositiveRate', 'slots', ...INTENT_OPTIONS, ...BUDGET_OPTIONS];
+
+function readTarget(options: Options): ScoredTarget {
+  if (INTENT_OPTIONS.some((name) => options[name] !== undefined)) {
+    const others = BUDGET_OPTIONS.filter((name) => name !== 'maxItemBytes');
+    refuse(options, others, 'with capacity or maxOperations');
+    return intentTarget(readIntent(options), readMaxItemBytes(options.maxItemBytes));
+  }
+  const wanted = rate(options.falsePositiveRate);
+  const budget = readBudget(options);
+  const score = (params: FilterParams): number => worstFalsePositive(params, budget).falsePositive;
+  return {
+    rate: wanted,
+    items: budget.initial + (budget.insertions ?? budget.operations),
+    epsilon: budget.epsilon,
+    score,
+    meets: (params) => score(params) <= wanted,
+  };
+}
+
+/**
+ * The smallest table that meets a target. Given `capacity`, it is the one `create` would make.
+ *
+ * @throws `ERR_UNREACHABLE_TARGET`, saying what to change.
+ * @example
+ * plan({ kind: 'bloom', capacity: 1e6, maxOperations: 1e9, falsePositiveRate: 1e-6 }).bytes;
+ */
+export function plan(options: PlanOptions): Plan {
+  const given = readOptions(options, PLAN_OPTIONS);
+  const family = readFamily(oneOf('kind', given.kind, KINDS), given);
+  const target = readTarget(given);
+  const params = smallestTable(family, target);
+  const honest = smallestTable(family, honestTarget(target.items, target.rate));
+  return {
+    params,
+    bytes: tableBytes(params),
+    falsePositive: target.score(params),
+    honest: { params: honest, bytes: tableBytes(honest) },
+    overhead: tableBytes(params) / tableBytes(honest),
+  };
+}

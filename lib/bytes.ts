@@ -1,0 +1,63 @@
+// Typed arrays from callers may be detached, shrunk, or subclasses that lie about their length.
+import { types } from 'node:util';
+import { rangeError, typeError } from './errors.js';
+import { wrongType } from './validate.js';
+
+const typedArray: Uint8Array = Object.getPrototypeOf(Uint8Array.prototype);
+
+function intrinsic<T>(name: string): (array: ArrayBufferView) => T {
+  const getter = Object.getOwnPropertyDescriptor(typedArray, name)?.get as () => T;
+  return (array) => getter.call(array);
+}
+
+export const lengthOf = intrinsic<number>('length');
+const bufferOf = intrinsic<ArrayBufferLike>('buffer');
+const offsetOf = intrinsic<number>('byteOffset');
+
+/** A detached or out-of-bounds array reads as empty, which must not pass for the empty item. */
+export function assertAttached(name: string, array: ArrayBufferView): void {
+  if (lengthOf(array) > 0) return;
+  try {
+    typedArray.at.call(array, 0);
+  } catch {
+    throw typeError(
+      'ERR_DETACHED_BUFFER',
+      `${name} was transferred or shrunk, so its bytes are gone. Pass a copy.`,
+    );
+  }
+}
+
+/** A plain view of the same bytes, with a fixed length. */
+export function viewBytes(name: string, value: unknown): Uint8Array {
+  if (!types.isUint8Array(value)) throw wrongType(name, 'a Uint8Array or Buffer', value);
+  assertAttached(name, value);
+  return new Uint8Array(bufferOf(value), offsetOf(value), lengthOf(value));
+}
+
+export function viewWords(name: string, value: Uint32Array | Int32Array): Uint32Array {
+  assertAttached(name, value);
+  return new Uint32Array(bufferOf(value), offsetOf(value), lengthOf(value));
+}
+
+export function overlap(a: ArrayBufferView, b: ArrayBufferView): boolean {
+  return (
+    a.buffer === b.buffer &&
+    a.byteOffset < b.byteOffset + b.byteLength &&
+    b.byteOffset < a.byteOffset + a.byteLength
+  );
+}
+
+export function dataView(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+export function allocate(size: number): ArrayBuffer {
+  try {
+    return new ArrayBuffer(size);
+  } catch {
+    throw rangeError(
+      'ERR_MEMORY_ALLOCATION_FAILED',
+      `The system refused ${size} bytes. Use a smaller filter, or raise the memory limit.`,
+    );
+  }
+}

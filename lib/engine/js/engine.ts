@@ -1,0 +1,35 @@
+import { badOffsets, countWellPlaced, type Packed } from '../../items/packed.js';
+import { MAX_ITEM_BYTES } from '../../params.js';
+import { type Engine, type Prf, YES } from '../engine.js';
+import { JsTable } from './keyed-table.js';
+import { JsPrf } from './prf.js';
+import { encodeJoined } from './text.js';
+import { forEachTile } from './tiles.js';
+
+function words(prf: JsPrf, items: Packed, blocks: number): Uint8Array {
+  const out = new Uint8Array(items.count * blocks * 16);
+  const { processed } = forEachTile(prf, items, MAX_ITEM_BYTES, (seeds, first, count) => {
+    const picks = Array.from({ length: count }, (_, i) => i);
+    const further = prf.expand(seeds, picks, 1, blocks - 1);
+    const rest = (blocks - 1) * 16;
+    for (let i = 0, to = first * blocks * 16; i < count; i++) {
+      for (let at = 0; at < 16; at++) out[to++] = seeds.getUint8(16 * i + at);
+      for (let at = 0; at < rest; at++) out[to++] = further.getUint8(rest * i + at);
+    }
+    return { processed: count, status: YES };
+  });
+  if (processed < items.count) throw badOffsets(processed);
+  return out;
+}
+
+export const jsEngine: Engine = {
+  name: 'js',
+  kernel: 'js',
+  open: (config, material) => new JsTable(config, material),
+  openPrf(material): Prf {
+    const prf = new JsPrf(material);
+    return { words: (items, blocks) => words(prf, items, blocks), close: () => prf.close() };
+  },
+  encodeJoined,
+  countWellPlaced,
+};

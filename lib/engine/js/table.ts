@@ -1,0 +1,36 @@
+import { type FilterParams, tableBytes } from '../../params.js';
+import { MISMATCH, type Status } from '../engine.js';
+import { Image } from './image.js';
+import type { Expander } from './words.js';
+
+/** What Bloom and cuckoo tables have in common. They see seeds, 16 bytes each, never items. */
+export abstract class Table {
+  readonly image: Image;
+  count = 0;
+
+  constructor(
+    params: FilterParams,
+    protected readonly maxCount: number,
+  ) {
+    this.image = new Image(tableBytes(params));
+  }
+
+  abstract hasMany(prf: Expander, seeds: DataView, count: number, out: Uint8Array): void;
+  /** Returns how many items it answered: fewer than `count` when the next was refused as full. */
+  abstract addMany(prf: Expander, seeds: DataView, count: number, out: Uint8Array): number;
+  abstract isFull(): boolean;
+  abstract occupied(): number;
+
+  restore(offset: number, bytes: Uint8Array): void {
+    this.image.window(offset, bytes.length).set(bytes);
+  }
+
+  copyFrom(twin: Table): void {
+    this.image.copyFrom(twin.image);
+    this.count = twin.count;
+  }
+
+  merge(_other: Table): Status {
+    return MISMATCH;
+  }
+}

@@ -1,0 +1,76 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import type { KernelName, Status, Verb } from '../engine.js';
+
+/** Names a native object until its `owner` is collected. */
+type Id = number;
+type Layout = Uint32Array | number;
+/** processed * 8 + status */
+type Encoded = number;
+type Opening = [
+  owner: object,
+  kernel: number,
+  material: Uint8Array,
+  maxItemBytes: number,
+  maxOperations: number,
+  maxCount: number,
+];
+type Batch = [data: Uint8Array, layout: Layout, count: number];
+
+/** The functions of native/binding. */
+export interface Addon {
+  kernelName(rank: number): KernelName | undefined;
+  openBloom(...args: [...Opening, bits: number, hashes: number, maxSetBits: number]): Id;
+  openCuckoo(
+    ...args: [...Opening, buckets: number, slots: number, tagBits: number, maxKicks: number]
+  ): Id;
+  openPrf(owner: object, kernel: number, material: Uint8Array): Id;
+  openSnapshot(owner: object, id: Id, state: Float64Array): Id;
+  clone(owner: object, id: Id): Id;
+  attach(owner: object, token: string): Id | undefined;
+  close(id: Id): void;
+
+  add(id: Id, item: string | Uint8Array): Status;
+  has(id: Id, item: string | Uint8Array): Status;
+  run(id: Id, verb: Verb, ...args: [...Batch, out: Uint8Array]): Encoded;
+  runAsync(
+    id: Id,
+    verb: Verb,
+    ...args: [...Batch, done: (outcome: Encoded, results: Uint8Array) => void]
+  ): void;
+  words(id: Id, ...args: [...Batch, blocks: number, out: Uint8Array]): void;
+  countWellPlaced(...args: Batch): number;
+  encodeJoined(text: string, ends: Uint32Array, out: Uint8Array): void;
+
+  merge(id: Id, other: Id): Status;
+  readState(id: Id, state: Float64Array): void;
+  setCounters(id: Id, count: number, operations: number, initial: number, stored: number): void;
+  enforceBudget(id: Id, enforce: 0 | 1): void;
+  reveal(id: Id, offset: number, out: Uint8Array): void;
+  restore(id: Id, offset: number, bytes: Uint8Array): void;
+  readAuthKey(id: Id, out: Uint8Array): void;
+  readSnapshot(id: Id, out: Uint8Array): number;
+  share(id: Id, token: string, description: string): void;
+  describeShared(token: string): string | undefined;
+}
+
+/** The addon, or in whole sentences why it is missing and what to do. */
+export function loadAddon(): Addon | string {
+  const root = typeof __dirname === 'string' ? join(__dirname, '..', '..', '..') : undefined;
+  // In a bundle this path leads somewhere else, where another package's addon may lie.
+  if (!root || !existsSync(join(root, 'native', 'prf', 'kernel.h'))) {
+    return (
+      'The package was bundled, so it cannot find its addon. Mark keyed-filters as external in ' +
+      'your bundler (esbuild: --external:keyed-filters).'
+    );
+  }
+  try {
+    return require('node-gyp-build')(root);
+  } catch (error) {
+    const cause = (error as Error).message.trim().split('\n')[0];
+    return (
+      `The addon did not load (${cause}). Install a C++ compiler, make and Python, then run ` +
+      '`npm rebuild keyed-filters`.'
+    );
+  }
+}

@@ -1,0 +1,62 @@
+import type { Engine, KernelName, KeyedTable, Prf, TableConfig } from '../engine.js';
+import { type Addon, loadAddon } from './addon.js';
+import { NativeTable } from './table.js';
+
+export interface NativeSupport {
+  /** One for each kernel this CPU runs, fastest first. */
+  readonly engines: readonly Engine[];
+  /** Why there are none, or ''. */
+  readonly problem: string;
+}
+
+function open(addon: Addon, rank: number, config: TableConfig, material: Uint8Array): KeyedTable {
+  const { params: p, maxItemBytes, maxOperations, maxCount, maxSetBits } = config;
+  const owner = {};
+  const common = [owner, rank, material, maxItemBytes, maxOperations, maxCount] as const;
+  const id =
+    p.kind === 'bloom'
+      ? addon.openBloom(...common, p.bits, p.hashes, maxSetBits)
+      : addon.openCuckoo(...common, p.buckets, p.slots, p.tagBits, p.maxKicks);
+  return new NativeTable(addon, owner, id);
+}
+
+function openPrf(addon: Addon, rank: number, material: Uint8Array): Prf {
+  const prf: Prf = {
+    words({ data, layout, count }, blocks) {
+      const out = new Uint8Array(count * blocks * 16);
+      addon.words(id, data, layout, count, blocks, out);
+      return out;
+    },
+    close: () => addon.close(id),
+  };
+  const id = addon.openPrf(prf, rank, material);
+  return prf;
+}
+
+function nativeEngine(addon: Addon, kernel: KernelName, rank: number): Engine {
+  return {
+    name: 'native',
+    kernel,
+    open: (config, material) => open(addon, rank, config, material),
+    openPrf: (material) => openPrf(addon, rank, material),
+    attach(token) {
+      const owner = {};
+      const id = addon.attach(owner, token);
+      if (id === undefined) return undefined;
+      const description = addon.describeShared(token) as string;
+      return { table: new NativeTable(addon, owner, id), description };
+    },
+    encodeJoined: addon.encodeJoined,
+    countWellPlaced: ({ data, layout, count }) => addon.countWellPlaced(data, layout, count),
+  };
+}
+
+export function loadNativeEngines(): NativeSupport {
+  const addon = loadAddon();
+  if (typeof addon === 'string') return { engines: [], problem: addon };
+  const engines: Engine[] = [];
+  for (let name = addon.kernelName(0); name; name = addon.kernelName(engines.length)) {
+    engines.push(nativeEngine(addon, name, engines.length));
+  }
+  return { engines, problem: engines.length > 0 ? '' : 'This CPU has no AES instructions.' };
+}

@@ -1,0 +1,85 @@
+// addManyAsync and hasManyAsync.
+import { availableParallelism } from 'node:os';
+import { setImmediate } from 'node:timers/promises';
+import { throwIfAborted } from '../abort.js';
+import { HAS, type Verb } from '../engine/engine.js';
+import type { Packed } from '../items/packed.js';
+import type { Source } from '../items/source.js';
+import { type StepSize, stepsOf } from '../items/steps.js';
+import type { Answers, Backend } from './backend.js';
+import type { Results } from './results.js';
+
+/** The event loop only copies these. */
+const BACKGROUND_STEP: StepSize = { items: 32_768, bytes: 2 ** 20 };
+/** The event loop also runs these. */
+const INLINE_STEP: StepSize = { items: 2048, bytes: 2 ** 17 };
+
+/** One thread of libuv's pool is left for the application's files and DNS. */
+function queryThreads(): number {
+  const pool = Number(process.env.UV_THREADPOOL_SIZE) || 4;
+  return Math.max(1, Math.min(availableParallelism(), pool - 1));
+}
+
+async function runInline(backend: Backend, verb: Verb, items: Packed): Promise<Answers> {
+  const results = new Uint8Array(items.count);
+  const progress = backend.run(verb, items, results);
+  await setImmediate();
+  return { ...progress, results };
+}
+
+/** Steps under way, oldest first. Answers are taken in that order, up to the first failure. */
+class Pipeline {
+  readonly #steps: { answers: Promise<Answers>; count: number }[] = [];
+  items = 0;
+
+  constructor(private readonly results: Results) {}
+
+  push(answers: Promise<Answers>, count: number): void {
+    this.#steps.push({ answers, count });
+    this.items += count;
+  }
+
+  async drainTo(length: number): Promise<void> {
+    while (this.#steps.length > length) {
+      const [step] = this.#steps.splice(0, 1);
+      const { processed, results, failure } = await step.answers;
+      this.items -= step.count;
+      try {
+        this.results.append(results.subarray(0, processed));
+        if (failure) throw failure.error;
+      } catch (error) {
+        await Promise.all(this.#steps.splice(0).map(({ answers }) => answers));
+        throw error;
+      }
+    }
+  }
+}
+
+export async function runBatchAsync(
+  backend: Backend,
+  verb: Verb,
+  source: Source,
+  results: Results,
+  signal: AbortSignal | undefined,
+): Promise<void> {
+  const { background } = backend;
+  // Adds must land in order. Queries may overlap while the budget is sure to cover them all.
+  const width = background && verb === HAS ? queryThreads() : 1;
+  const pipeline = new Pipeline(results);
+  const size = background ? BACKGROUND_STEP : INLINE_STEP;
+  backend.assertUsable(verb);
+  try {
+    for (const { items, failure } of stepsOf(source, size, width + 1, backend)) {
+      const mayOverlap =
+        width > 1 && (background?.queriesLeft() ?? 0) >= pipeline.items + items.count;
+      await pipeline.drainTo(mayOverlap ? width - 1 : 0);
+      throwIfAborted(signal);
+      results.reserve(pipeline.items + items.count);
+      pipeline.push(background?.run(verb, items) ?? runInline(backend, verb, items), items.count);
+      if (failure) throw failure.error;
+    }
+  } finally {
+    // A failure among the steps under way comes earlier in the batch, and so takes precedence.
+    await pipeline.drainTo(0);
+  }
+}

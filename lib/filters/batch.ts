@@ -1,0 +1,77 @@
+// addMany and hasMany.
+import { ADD, type Verb } from '../engine/engine.js';
+import { plainItem } from '../items/item.js';
+import { badOffsets, type Packed } from '../items/packed.js';
+import { Packer } from '../items/packer.js';
+import type { Source } from '../items/source.js';
+import type { Backend } from './backend.js';
+import { Results } from './results.js';
+
+/** Items per call into the engine. Their text and bytes then stay in the L2 cache. */
+const RUN_ITEMS = 1024;
+/** Below this, packing costs more than single calls. */
+const MIN_PACKED_ITEMS = 12;
+
+/** Taken while in use, since an array's getter may start another batch. */
+let sparePacker: Packer | undefined;
+
+function runPacked(backend: Backend, verb: Verb, items: Packed, results: Results): void {
+  const { processed, failure } = backend.run(verb, items, results.next(items.count));
+  results.length += processed;
+  if (failure) throw failure.error;
+}
+
+function runList(
+  backend: Backend,
+  verb: Verb,
+  list: Source & { form: 'list' },
+  results: Results,
+): void {
+  const packer = sparePacker ?? new Packer(RUN_ITEMS);
+  sparePacker = undefined;
+  try {
+    while (results.length < list.count) {
+      const run = packer.pack(
+        list.items,
+        results.length,
+        list.count,
+        backend.rules,
+        backend.engine,
+      );
+      runPacked(backend, verb, run.items, results);
+      if (run.failure) throw run.failure.error;
+    }
+  } finally {
+    sparePacker = packer;
+  }
+}
+
+function runOne(backend: Backend, verb: Verb, element: unknown, results: Results): void {
+  const bytes = results.reserve(1);
+  const item = plainItem(element, backend.rules);
+  const answer = verb === ADD ? backend.add(item) : backend.has(item);
+  bytes[results.length++] = answer ? 1 : 0;
+}
+
+export function runBatch(backend: Backend, verb: Verb, source: Source, out: unknown): Uint8Array {
+  const results = new Results(source, out);
+  try {
+    backend.assertUsable(verb);
+    if (source.form === 'packed') {
+      // One bad offset casts doubt on those before it, so nothing is added until all are checked.
+      const good = backend.engine.countWellPlaced(source.items);
+      if (good < source.count) throw badOffsets(good);
+      runPacked(backend, verb, source.items, results);
+    } else if (source.form === 'iterable') {
+      // No reading ahead: after a stop, items drawn but not answered would be lost to the caller.
+      for (const element of source.items) runOne(backend, verb, element, results);
+    } else if (source.count < MIN_PACKED_ITEMS) {
+      for (let i = 0; i < source.count; i++) runOne(backend, verb, source.items[i], results);
+    } else {
+      runList(backend, verb, source, results);
+    }
+    return results.finish();
+  } catch (error) {
+    throw results.stoppedBy(error);
+  }
+}

@@ -1,0 +1,220 @@
+import type { Readable } from 'node:stream';
+import { inspect } from 'node:util';
+import { readSignal } from '../abort.js';
+import { ADD, type EngineName, HAS, type Verb } from '../engine/engine.js';
+import { typeError, wrongThis } from '../errors.js';
+import { type Item, type Normalization, plainItem } from '../items/item.js';
+import type { Items } from '../items/packed.js';
+import { listSource, readSource } from '../items/source.js';
+import { Queue } from '../queue.js';
+import { type FilePath, readPath, saveFile } from '../storage/file.js';
+import { toBytes, toReadable } from '../storage/writer.js';
+import { type Options, readOptions } from '../validate.js';
+import { runBatchAsync } from './async-batch.js';
+import type { Backend } from './backend.js';
+import { runBatch } from './batch.js';
+import type { AbortOptions, BatchOptions } from './options.js';
+import { Results } from './results.js';
+
+/** @internal Proves that a constructor was called by this package. */
+export const TRUSTED: symbol = Symbol('keyed-filters');
+
+/** @internal The backend of a filter, or undefined for any other value. */
+export let findBackend: (value: unknown) => Backend | undefined;
+
+/** @internal */
+export function backendOf<T extends Backend>(
+  filter: unknown,
+  type: abstract new (...args: never[]) => T,
+): T {
+  const backend = findBackend(filter);
+  if (!(backend instanceof type)) throw wrongThis('filter');
+  return backend;
+}
+
+function own(filter: unknown): Backend {
+  const backend = findBackend(filter);
+  if (backend === undefined) throw wrongThis('filter');
+  return backend;
+}
+
+/** @internal */
+export function optionsOf(value: unknown, known: readonly string[]): Options {
+  return value === undefined ? {} : readOptions(value, known);
+}
+
+/** What every in-process filter can do. */
+export abstract class Filter {
+  readonly #backend: Backend;
+  #queue: Queue | undefined;
+
+  static {
+    findBackend = (value) =>
+      typeof value === 'object' && value !== null && #backend in value ? value.#backend : undefined;
+  }
+
+  /** @internal */
+  constructor(token: symbol, backend: Backend) {
+    if (token !== TRUSTED) {
+      throw typeError('ERR_INVALID_ARG_TYPE', `Use ${new.target.name}.create({ key, ... }).`);
+    }
+    this.#backend = backend;
+  }
+
+  /**
+   * Stores an item. Returns `true` if it was absent, and `false` if it already tested positive.
+   *
+   * @throws `FilterFullError` for an absent item that does not fit. Nothing changes.
+   * @example
+   * if (!seen.add(nonce)) reject('replayed');
+   */
+  add(item: Item): boolean {
+    const backend = own(this);
+    return backend.add(plainItem(item, backend.rules));
+  }
+
+  /** `false`: the item was never added. `true`: it was, or this is a false positive. */
+  has(item: Item): boolean {
+    const backend = own(this);
+    return backend.has(plainItem(item, backend.rules));
+  }
+
+  /**
+   * What a loop of `add` would return, as 0 and 1, and leave behind.
+   * An error that stops it part-way has `processed` and `results`.
+   *
+   * @example
+   * seen.addMany(['a', 'b', 'a']); // Uint8Array [1, 1, 0]
+   */
+  addMany(items: Items, options?: BatchOptions): Uint8Array {
+    return runBatch(own(this), ADD, readSource(items), optionsOf(options, ['out']).out);
+  }
+
+  /**
+   * What a loop of `has` would return, as 0 and 1.
+   *
+   * @example
+   * seen.hasMany({ data: digests, width: 32 }, { out });
+   */
+  hasMany(items: Items, options?: BatchOptions): Uint8Array {
+    return runBatch(own(this), HAS, readSource(items), optionsOf(options, ['out']).out);
+  }
+
+  /**
+   * `addMany` without blocking the event loop. Async batches take effect in call order.
+   * Leave the items' bytes and `out` alone until it settles.
+   */
+  addManyAsync(items: Items, options?: BatchOptions & AbortOptions): Promise<Uint8Array> {
+    return Filter.#runAsync(this, ADD, items, options);
+  }
+
+  /** `hasMany` without blocking the event loop, on several cores if the batch is large. */
+  hasManyAsync(items: Items, options?: BatchOptions & AbortOptions): Promise<Uint8Array> {
+    return Filter.#runAsync(this, HAS, items, options);
+  }
+
+  static async #runAsync(
+    filter: Filter,
+    verb: Verb,
+    items: unknown,
+    options: unknown,
+  ): Promise<Uint8Array> {
+    const backend = own(filter);
+    const given = optionsOf(options, ['out', 'signal']);
+    const signal = readSignal(given.signal);
+    // A copy, because callers commonly refill their array as soon as the call returns.
+    const source = Array.isArray(items) ? listSource(items.slice()) : readSource(items);
+    const results = new Results(source, given.out);
+    filter.#queue ??= new Queue();
+    try {
+      await filter.#queue.run(() => runBatchAsync(backend, verb, source, results, signal), signal);
+      return results.finish();
+    } catch (error) {
+      throw results.stoppedBy(error);
+    }
+  }
+
+  /** The saved form, in a buffer of its own that `postMessage` can transfer. It holds no key. */
+  serialize(): Uint8Array<ArrayBuffer> {
+    return toBytes(own(this).saved());
+  }
+
+  /** The saved form, as of this call, as a stream. Adds may go on while it is read. */
+  toStream(): Readable {
+    return toReadable(own(this).saved());
+  }
+
+  /**
+   * Writes the filter, as of this call, to a file that only its owner can read. The file is
+   * replaced atomically and flushed to disk, so a crash leaves the old one or the new one.
+   */
+  async save(path: FilePath, options?: AbortOptions): Promise<void> {
+    const backend = own(this);
+    const signal = readSignal(optionsOf(options, ['signal']).signal);
+    await saveFile(readPath(path), backend.saved(), signal);
+  }
+
+  /** Frees the table and wipes the subkeys now, instead of at collection. Safe to repeat. */
+  close(): void {
+    own(this).close();
+  }
+
+  /** The same as `close`, for `using`. */
+  [Symbol.dispose](): void {
+    own(this).close();
+  }
+
+  /** How many adds returned `true`. */
+  get count(): number {
+    return own(this).status().count;
+  }
+
+  /** How many `add` and `has` calls it has served. Each item of a batch is one. */
+  get operations(): number {
+    return own(this).status().operations;
+  }
+
+  /** The memory that its tables take. */
+  get byteLength(): number {
+    return own(this).status().byteLength;
+  }
+
+  /** Whether adding an absent item would now throw `FilterFullError`. */
+  get isFull(): boolean {
+    return own(this).status().isFull;
+  }
+
+  /** The chance that an item it has never seen tests positive, from its present state. */
+  get falsePositiveRate(): number {
+    return own(this).status().falsePositiveRate;
+  }
+
+  get isClosed(): boolean {
+    return own(this).closed;
+  }
+
+  get engine(): EngineName {
+    return own(this).engine.name;
+  }
+
+  /** The id of the key that it was made with. */
+  get keyId(): string {
+    return own(this).keyId;
+  }
+
+  get maxItemBytes(): number {
+    return own(this).rules.maxItemBytes;
+  }
+
+  get normalize(): Normalization[] {
+    return [...own(this).rules.normalize];
+  }
+
+  /** @internal */
+  [inspect.custom](): string {
+    const backend = findBackend(this);
+    const shown =
+      backend?.closed === false ? { keyId: backend.keyId, ...backend.status() } : undefined;
+    return `${this.constructor.name} ${shown ? inspect(shown) : '(closed)'}`;
+  }
+}

@@ -1,0 +1,50 @@
+// The paper's figures for what a filter has really served.
+import { readBudget } from '../bounds/budget.js';
+import { type Correctness, correctnessOf } from '../bounds/correctness.js';
+import { anyFalsePositive, honestRate } from '../bounds/formulas.js';
+import { guessChance, type Privacy, privacyOf } from '../bounds/privacy.js';
+import type { Counters } from '../engine/engine.js';
+import { wordsPerCall } from '../params.js';
+import type { Options } from '../validate.js';
+import type { Spec } from './spec.js';
+
+/** Upper bounds on chances, taken over the choice of key and salt. 1 promises nothing. */
+export interface Guarantee extends Correctness, Privacy {
+  /** The items that it was built from. */
+  readonly initial: number;
+  /** ε for the calls so far. */
+  readonly prfAdvantage: number;
+  /** The chance that any call so far has met a false positive: what `maxOperations` bounds. */
+  readonly anyFalsePositive: number;
+}
+
+/** @internal */
+export function guaranteeOf(spec: Spec, counters: Counters, guessability: Options): Guarantee {
+  const { params, maxItemBytes } = spec;
+  const { count, operations, initial, initialStored } = counters;
+  // An add is one PRF call, though it is both a query and an insertion.
+  const prfAdvantage = readBudget({ initial, operations, maxItemBytes }).epsilon(
+    wordsPerCall(params),
+  );
+  const read = (start: number, insertions: number, queries: number): Guarantee => {
+    const budget = readBudget({ initial: start, insertions, queries, prfAdvantage });
+    const items = start + insertions;
+    return {
+      initial: start,
+      ...correctnessOf(params, budget),
+      anyFalsePositive: anyFalsePositive(prfAdvantage, queries, honestRate(params, items)),
+      prfAdvantage,
+      ...privacyOf(
+        prfAdvantage,
+        operations,
+        guessChance(guessability, initial + count - initialStored),
+      ),
+    };
+  };
+  // `count` would understate the initial items, since it leaves out those that were false
+  // positives as they went in. Their number overstates them if many were repeats; it is then
+  // tighter, and as valid, to read each as an add like any other.
+  const asInitial = read(initial, count - initialStored, operations);
+  const asAdds = read(0, count, initial + operations);
+  return 2 * asAdds.falsePositive < asInitial.falsePositive && count > 0 ? asAdds : asInitial;
+}

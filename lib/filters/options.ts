@@ -1,0 +1,81 @@
+// The public option types. spec.ts reads them.
+import type { EngineName } from '../engine/engine.js';
+import type { ItemOptions } from '../items/item.js';
+import type { FilterKey } from '../key.js';
+
+/** Runs once, when a call would pass `maxOperations`. The filter then serves on. */
+export type BudgetCallback = (event: { readonly maxOperations: number }) => void;
+
+/** What holds for this process only, and is not saved. */
+export interface RuntimeOptions {
+  readonly key: FilterKey;
+  /** By default `'native'` where it works, else `'js'`. Results are the same. */
+  readonly engine?: EngineName;
+  /** The most memory for tables. By default, all that this process may use. */
+  readonly maxBytes?: number;
+}
+
+export interface LoadOptions extends RuntimeOptions {
+  /** Without it, a call past the budget throws `BudgetExceededError`. */
+  readonly onBudgetExceeded?: BudgetCallback;
+}
+
+export interface CommonOptions extends LoadOptions, ItemOptions {
+  /** 16 bytes; random by default. Give one only to make filters that will be merged. */
+  readonly salt?: Uint8Array;
+}
+
+/** Sizing by what you need. */
+export interface CapacityOptions {
+  /** How many distinct items must fit. */
+  readonly capacity: number;
+  /**
+   * The highest chance that an item the filter has never seen tests positive. With
+   * `maxOperations`: the highest chance that anyone meets even one false positive.
+   */
+  readonly falsePositiveRate: number;
+  /** How many `add` and `has` calls the promise covers. Each item of a batch is one. */
+  readonly maxOperations?: number;
+}
+
+export interface BloomShape {
+  readonly bits: number;
+  readonly hashes: number;
+}
+
+export interface CuckooShape {
+  readonly buckets: number;
+  /** 1, 2, 4 (the default) or 8. */
+  readonly slots?: number;
+  readonly tagBits: number;
+  /** Default 500. */
+  readonly maxKicks?: number;
+}
+
+interface CuckooCapacityOptions extends CapacityOptions {
+  /** 4 (the default) or 8. Eight is smaller once tags pass about 30 bits, and slower. */
+  readonly slots?: number;
+}
+
+export type BloomOptions = CommonOptions & (CapacityOptions | BloomShape);
+export type CuckooOptions = CommonOptions & (CuckooCapacityOptions | CuckooShape);
+
+/** The options of `fromAsync`. */
+export type BuildOptions<T> = T & {
+  /** Refuse every later add. A frozen filter has the paper's stronger, immutable bound. */
+  readonly frozen?: boolean;
+};
+
+/** The options of `from`, where `capacity` defaults to the number of items. */
+export type FromOptions<T> = T extends CapacityOptions
+  ? BuildOptions<Omit<T, 'capacity'> & { readonly capacity?: number }>
+  : BuildOptions<T>;
+
+export interface BatchOptions {
+  /** Where to write the results. It may be longer than the batch. */
+  readonly out?: Uint8Array;
+}
+
+export interface AbortOptions {
+  readonly signal?: AbortSignal;
+}

@@ -1,0 +1,80 @@
+// What counts as an item, and which bytes it stands for.
+import { types } from 'node:util';
+import { assertAttached } from '../bytes.js';
+import { rangeError, typeError } from '../errors.js';
+import { readMaxItemBytes } from '../params.js';
+import { describeType, type Options, oneOf, wrongType } from '../validate.js';
+
+/**
+ * Bytes are themselves, a string is its UTF-8, and a safe integer or a bigint is its decimal text:
+ * `42`, `42n`, `'42'` and `Buffer.from('42')` are one item.
+ */
+export type Item = string | Uint8Array | number | bigint;
+
+/** A change made to every string item before it is used. */
+export type Normalization = 'trim' | 'nfc' | 'lowercase';
+
+/** How a filter reads its items. Both options are saved with it. */
+export interface ItemOptions {
+  /** The longest item, in bytes. Default 65,536; at most 16 MiB. */
+  readonly maxItemBytes?: number;
+  /** Applied to string items, never to bytes. By default items are exact. */
+  readonly normalize?: readonly Normalization[];
+}
+
+/** @internal */
+export type ItemRules = Required<ItemOptions>;
+
+/** @internal An item as engines take it. */
+export type PlainItem = string | Uint8Array;
+
+/** @internal */
+export const NORMALIZATIONS: readonly Normalization[] = ['trim', 'nfc', 'lowercase'];
+
+/** @internal */
+export const ITEM_OPTIONS: readonly string[] = ['maxItemBytes', 'normalize'];
+
+/** @internal */
+export function readItemRules(options: Options): ItemRules {
+  const { normalize = [] } = options;
+  if (!Array.isArray(normalize)) throw wrongType('normalize', 'an array', normalize);
+  const steps = Array.from(normalize, (step) => oneOf('Each of normalize', step, NORMALIZATIONS));
+  return {
+    maxItemBytes: readMaxItemBytes(options.maxItemBytes),
+    normalize: NORMALIZATIONS.filter((step) => steps.includes(step)),
+  };
+}
+
+/** @internal Lowercasing can leave text uncomposed, so composing comes before and after it. */
+export function normalizeText(text: string, steps: readonly Normalization[]): string {
+  const compose = steps.includes('nfc');
+  let result = steps.includes('trim') ? text.trim() : text;
+  if (steps.includes('lowercase')) result = (compose ? result.normalize() : result).toLowerCase();
+  return compose ? result.normalize() : result;
+}
+
+/** @internal */
+export function plainItem(item: unknown, rules: ItemRules): PlainItem {
+  if (typeof item === 'string') {
+    return rules.normalize.length === 0 ? item : normalizeText(item, rules.normalize);
+  }
+  if (types.isUint8Array(item)) {
+    assertAttached('The item', item);
+    return item;
+  }
+  if (typeof item === 'bigint' || Number.isSafeInteger(item)) return `${item}`;
+  const got = typeof item === 'number' ? 'a fraction or an unsafe number' : describeType(item);
+  throw typeError(
+    'ERR_INVALID_ARG_TYPE',
+    `An item must be a string, a Uint8Array, a safe integer or a bigint, got ${got}.`,
+  );
+}
+
+/** @internal */
+export function itemTooLarge({ maxItemBytes }: ItemRules): RangeError {
+  return rangeError(
+    'ERR_ITEM_TOO_LARGE',
+    `The item is longer than maxItemBytes (${maxItemBytes}). Hash long items first, or create ` +
+      'the filter with a larger maxItemBytes.',
+  );
+}

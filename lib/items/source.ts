@@ -1,0 +1,41 @@
+// The forms that a batch argument can take.
+import { types } from 'node:util';
+import { assertAttached } from '../bytes.js';
+import { typeError } from '../errors.js';
+import { type Options, wrongType } from '../validate.js';
+import { type Packed, readPacked } from './packed.js';
+
+export type Source =
+  | { readonly form: 'packed'; readonly count: number; readonly items: Packed }
+  | { readonly form: 'list'; readonly count: number; readonly items: ArrayLike<unknown> }
+  | { readonly form: 'iterable'; readonly count?: undefined; readonly items: Iterable<unknown> };
+
+export function listSource(items: ArrayLike<unknown>): Source {
+  return { form: 'list', count: items.length, items };
+}
+
+export function readSource(value: unknown): Source {
+  if (Array.isArray(value)) return listSource(value);
+  if (typeof value === 'string' || types.isStringObject(value) || types.isUint8Array(value)) {
+    throw typeError(
+      'ERR_INVALID_ARG_TYPE',
+      'A string or Uint8Array is one item, not a batch. Wrap it in an array, or pass ' +
+        '{ data, offsets } or { data, width } for packed bytes.',
+    );
+  }
+  if (types.isTypedArray(value)) {
+    assertAttached('items', value);
+    return listSource(value);
+  }
+  if (types.isSet(value)) return listSource([...value]);
+  if (typeof value === 'object' && value !== null) {
+    if (typeof (value as Iterable<unknown>)[Symbol.iterator] === 'function') {
+      return { form: 'iterable', items: value as Iterable<unknown> };
+    }
+    if ('data' in value) {
+      const items = readPacked(value as Options);
+      return { form: 'packed', count: items.count, items };
+    }
+  }
+  throw wrongType('items', 'an iterable, { data, offsets } or { data, width }', value);
+}

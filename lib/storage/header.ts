@@ -1,0 +1,155 @@
+// The header that every saved filter starts with. docs/format.md describes it byte by byte.
+import { createHash, createHmac, type KeyObject, timingSafeEqual } from 'node:crypto';
+import { dataView } from '../bytes.js';
+import { CorruptFilterError, typeError, unsupportedVersion } from '../errors.js';
+import { type ItemRules, NORMALIZATIONS } from '../items/item.js';
+import { MAX_ITEM_BYTES } from '../params.js';
+
+export const FORMAT_VERSION = 1;
+export const TAG_BYTES = 32;
+
+/** Like PNG's, so that a text-mode transfer shows as damage at once. */
+const MAGIC = Buffer.from('\x89KFL\r\n\x1a\n', 'latin1');
+const AT = {
+  version: 8,
+  kind: 10,
+  flags: 11,
+  maxItemBytes: 12,
+  keyId: 16,
+  salt: 24,
+  falsePositiveRate: 40,
+  capacity: 48,
+  maxOperations: 56,
+  count: 64,
+  operations: 72,
+  fields: 80,
+  checksum: 144,
+  tag: 152,
+} as const;
+const FIELDS = 8;
+/** Enough to tell the format and its version. */
+export const PREFIX_BYTES = AT.kind;
+export const HEADER_BYTES = AT.tag + TAG_BYTES;
+
+const SAVED_KINDS = ['bloom', 'cuckoo', 'scalable', 'rotating'] as const;
+export type SavedKind = (typeof SAVED_KINDS)[number];
+
+const CLASS_NAMES: Record<SavedKind, string> = {
+  bloom: 'BloomFilter',
+  cuckoo: 'CuckooFilter',
+  scalable: 'ScalableBloomFilter',
+  rotating: 'RotatingFilter',
+};
+
+export interface Header extends ItemRules {
+  readonly kind: SavedKind;
+  readonly frozen: boolean;
+  readonly keyId: string;
+  readonly salt: string;
+  readonly falsePositiveRate?: number;
+  readonly capacity?: number;
+  readonly maxOperations?: number;
+  readonly count: number;
+  readonly operations: number;
+  /** Up to eight integers whose meaning depends on the kind. */
+  readonly fields: readonly number[];
+}
+
+export function corrupt(reason: string): CorruptFilterError {
+  return new CorruptFilterError(`Cannot open the saved filter: ${reason}. Use an intact copy.`);
+}
+
+/** For what no release could have written. */
+export function assertPlausible(condition: boolean): asserts condition {
+  if (!condition) throw corrupt('its header holds values that are out of range');
+}
+
+export function wrongKind(actual: SavedKind, wanted: SavedKind): TypeError {
+  return typeError(
+    'ERR_INCOMPATIBLE_FILTER',
+    `This is a ${CLASS_NAMES[actual]}, not a ${CLASS_NAMES[wanted]}. Open it with that class.`,
+  );
+}
+
+export function readInteger(view: DataView, at: number): number {
+  const value = Number(view.getBigUint64(at, true));
+  assertPlausible(Number.isSafeInteger(value));
+  return value;
+}
+
+/** Needs no key, so that damage to the key id is not mistaken for a wrong key. */
+function checksumOf(header: Uint8Array): Buffer {
+  const digest = createHash('sha256').update(header.subarray(0, AT.checksum)).digest();
+  return digest.subarray(0, AT.tag - AT.checksum);
+}
+
+function tagOf(header: Uint8Array, authKey: KeyObject): Buffer {
+  return createHmac('sha256', authKey).update(header.subarray(0, AT.tag)).digest();
+}
+
+export function encodeHeader(header: Header, authKey: KeyObject): Buffer {
+  const bytes = Buffer.alloc(HEADER_BYTES);
+  const flags = [header.frozen, ...NORMALIZATIONS.map((step) => header.normalize.includes(step))];
+  const { capacity = 0, maxOperations = 0, count, operations, fields } = header;
+  bytes.set(MAGIC);
+  bytes.writeUInt16LE(FORMAT_VERSION, AT.version);
+  bytes[AT.kind] = SAVED_KINDS.indexOf(header.kind) + 1;
+  bytes[AT.flags] = flags.reduce((sum, on, bit) => sum | (Number(on) << bit), 0);
+  bytes.writeUInt32LE(header.maxItemBytes, AT.maxItemBytes);
+  bytes.write(header.keyId, AT.keyId, 'hex');
+  bytes.write(header.salt, AT.salt, 'hex');
+  bytes.writeDoubleLE(header.falsePositiveRate ?? 0, AT.falsePositiveRate);
+  for (const [i, value] of [capacity, maxOperations, count, operations, ...fields].entries()) {
+    bytes.writeBigUInt64LE(BigInt(value), AT.capacity + 8 * i);
+  }
+  bytes.set(checksumOf(bytes), AT.checksum);
+  bytes.set(tagOf(bytes, authKey), AT.tag);
+  return bytes;
+}
+
+/** The version is read before anything else, since a later one may lay the rest out otherwise. */
+export function checkPrefix(bytes: Uint8Array): void {
+  if (!MAGIC.equals(bytes.subarray(0, MAGIC.length))) {
+    throw corrupt('it does not start like one');
+  }
+  const version = dataView(bytes).getUint16(AT.version, true);
+  if (version > FORMAT_VERSION) throw unsupportedVersion(version, FORMAT_VERSION);
+  assertPlausible(version === FORMAT_VERSION);
+}
+
+/** Checks for damage, not for forgery: `verifyHeader` does that. */
+export function decodeHeader(bytes: Buffer): Header {
+  if (!checksumOf(bytes).equals(bytes.subarray(AT.checksum, AT.tag))) {
+    throw corrupt('its header is damaged');
+  }
+  const view = dataView(bytes);
+  const kind = SAVED_KINDS[bytes[AT.kind] - 1];
+  const flags = bytes[AT.flags];
+  const maxItemBytes = bytes.readUInt32LE(AT.maxItemBytes);
+  const rate = bytes.readDoubleLE(AT.falsePositiveRate);
+  const capacity = readInteger(view, AT.capacity);
+  const maxOperations = readInteger(view, AT.maxOperations);
+  assertPlausible(kind !== undefined && flags < 2 << NORMALIZATIONS.length);
+  assertPlausible(maxItemBytes >= 1 && maxItemBytes <= MAX_ITEM_BYTES);
+  assertPlausible(capacity > 0 ? rate > 0 && rate < 1 : rate === 0 && maxOperations === 0);
+  return {
+    kind,
+    frozen: (flags & 1) === 1,
+    normalize: NORMALIZATIONS.filter((_, bit) => (flags & (2 << bit)) !== 0),
+    maxItemBytes,
+    keyId: bytes.toString('hex', AT.keyId, AT.salt),
+    salt: bytes.toString('hex', AT.salt, AT.falsePositiveRate),
+    falsePositiveRate: rate || undefined,
+    capacity: capacity || undefined,
+    maxOperations: maxOperations || undefined,
+    count: readInteger(view, AT.count),
+    operations: readInteger(view, AT.operations),
+    fields: Array.from({ length: FIELDS }, (_, i) => readInteger(view, AT.fields + 8 * i)),
+  };
+}
+
+export function verifyHeader(bytes: Uint8Array, authKey: KeyObject): void {
+  if (!timingSafeEqual(tagOf(bytes, authKey), bytes.subarray(AT.tag))) {
+    throw corrupt('its header was altered');
+  }
+}

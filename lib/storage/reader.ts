@@ -1,0 +1,171 @@
+// Feeds bytes, from wherever they come, to a decoder. A decoder is a generator that yields how many
+// bytes it can take next and is resumed with at least one, so one serves buffers, files and streams.
+import { createHmac, type Hmac, timingSafeEqual } from 'node:crypto';
+import { types } from 'node:util';
+import { consume, readSignal, throwIfAborted } from '../abort.js';
+import { viewBytes } from '../bytes.js';
+import { WrongKeyError } from '../errors.js';
+import { type Runtime, readRuntime } from '../filters/spec.js';
+import { deriveAuthKey, type FilterKey } from '../key.js';
+import { type Options, readOptions, wrongType } from '../validate.js';
+import {
+  checkPrefix,
+  corrupt,
+  decodeHeader,
+  HEADER_BYTES,
+  type Header,
+  PREFIX_BYTES,
+  TAG_BYTES,
+  verifyHeader,
+} from './header.js';
+
+export type Decoding<T> = Generator<number, T, Uint8Array>;
+
+export interface Context {
+  readonly options: Options;
+  readonly runtime: Runtime;
+  /** The size of the whole input, where it is known beforehand. */
+  readonly size: number;
+  /** What to close if decoding fails. */
+  readonly opened: { close(): void }[];
+}
+
+/** A header with the bytes that it came from. It is not yet authenticated. */
+export interface Head {
+  readonly header: Header;
+  readonly bytes: Buffer;
+}
+
+export interface Decoder<T> {
+  /** The options that it takes. */
+  readonly options: readonly string[];
+  decode(head: Head, context: Context): Decoding<T>;
+}
+
+export const READ_BYTES = 2 ** 20;
+
+export const truncated = (): Error => corrupt('it ends too early');
+
+export function* readExactly(size: number): Decoding<Buffer> {
+  const bytes = Buffer.alloc(size);
+  for (let at = 0; at < size; ) {
+    const piece = yield size - at;
+    bytes.set(piece, at);
+    at += piece.length;
+  }
+  return bytes;
+}
+
+export function* readHead(): Decoding<Head> {
+  const prefix = yield* readExactly(PREFIX_BYTES);
+  checkPrefix(prefix);
+  const bytes = Buffer.concat([prefix, yield* readExactly(HEADER_BYTES - PREFIX_BYTES)]);
+  return { header: decodeHeader(bytes), bytes };
+}
+
+/** Authenticates a header, and starts the MAC that the final tag must match. */
+export function openEnvelope({ header, bytes }: Head, label: string, key: FilterKey): Hmac {
+  if (header.keyId !== key.id) throw new WrongKeyError(header.keyId, key.id);
+  const authKey = deriveAuthKey(key, label, Buffer.from(header.salt, 'hex'));
+  verifyHeader(bytes, authKey);
+  return createHmac('sha256', authKey).update(bytes);
+}
+
+export function* closeEnvelope(mac: Hmac): Decoding<Buffer> {
+  const tag = yield* readExactly(TAG_BYTES);
+  if (!timingSafeEqual(tag, mac.digest())) throw corrupt('its contents were damaged or altered');
+  return tag;
+}
+
+export class Feed<T> {
+  readonly #decoding: Decoding<T>;
+  #state: IteratorResult<number, T>;
+
+  constructor(decoding: Decoding<T>) {
+    this.#decoding = decoding;
+    this.#state = decoding.next();
+  }
+
+  push(bytes: Uint8Array): void {
+    for (let at = 0; at < bytes.length; ) {
+      if (this.#state.done) throw corrupt('other bytes follow its end');
+      const piece = bytes.subarray(at, at + this.#state.value);
+      at += piece.length;
+      // Shared memory could change between being authenticated and being stored.
+      const steady = types.isSharedArrayBuffer(piece.buffer) ? new Uint8Array(piece) : piece;
+      this.#state = this.#decoding.next(steady);
+    }
+  }
+
+  finish(): T {
+    if (!this.#state.done) throw truncated();
+    return this.#state.value;
+  }
+}
+
+function* decodeWhole<T>(decoder: Decoder<T>, context: Context): Decoding<T> {
+  return yield* decoder.decode(yield* readHead(), context);
+}
+
+/** One load: its checked options, and the cleaning up if it fails. */
+export class Load<T> {
+  readonly signal: AbortSignal | undefined;
+  readonly #options: Options;
+  readonly #runtime: Runtime;
+  readonly #opened: Context['opened'] = [];
+
+  constructor(
+    private readonly decoder: Decoder<T>,
+    options: unknown,
+    extraOptions: readonly string[],
+  ) {
+    this.#options = readOptions(options, [...decoder.options, ...extraOptions]);
+    this.#runtime = readRuntime(this.#options);
+    this.signal = readSignal(this.#options.signal);
+    throwIfAborted(this.signal);
+  }
+
+  start(size: number): Feed<T> {
+    const context = { options: this.#options, runtime: this.#runtime, size, opened: this.#opened };
+    return new Feed(decodeWhole(this.decoder, context));
+  }
+
+  fail(error: unknown): never {
+    for (const resource of this.#opened) resource.close();
+    throw error;
+  }
+}
+
+export function decodeBytes<T>(bytes: unknown, options: unknown, decoder: Decoder<T>): T {
+  const load = new Load(decoder, options, []);
+  const input = viewBytes(
+    'The saved filter',
+    types.isAnyArrayBuffer(bytes) ? new Uint8Array(bytes) : bytes,
+  );
+  try {
+    const feed = load.start(input.length);
+    feed.push(input);
+    return feed.finish();
+  } catch (error) {
+    return load.fail(error);
+  }
+}
+
+export async function decodeStream<T>(
+  stream: unknown,
+  options: unknown,
+  decoder: Decoder<T>,
+): Promise<T> {
+  const load = new Load(decoder, options, ['signal']);
+  const iterate = (stream as AsyncIterable<unknown> | undefined)?.[Symbol.asyncIterator];
+  if (typeof iterate !== 'function') throw wrongType('stream', 'a readable stream', stream);
+  try {
+    const feed = load.start(Infinity);
+    await consume(iterate.call(stream), load.signal, (chunk) =>
+      feed.push(viewBytes('Each chunk', chunk)),
+    );
+    return feed.finish();
+  } catch (error) {
+    return load.fail(error);
+  }
+}
