@@ -1,0 +1,63 @@
+import { describe, expect, it } from 'vitest';
+import { inChild } from './support/process.mjs';
+
+const MiB = 2 ** 20;
+
+it('creating and dropping 10,000 filters of 1 MB in one synchronous loop stays bounded', () => {
+  // Enough bits are set to touch about a third of each table's pages: 3 GB, if none were freed.
+  const { value } = inChild(`
+    for (let i = 0; i < 10000; i++) BloomFilter.create({ key, bits: 8e6, hashes: 100 }).add(i);
+    return process.resourceUsage().maxRSS * 1024;
+  `);
+  expect(value).toBeLessThan(700 * MiB);
+});
+
+it('gives a table back to the system on close', () => {
+  const { value } = inChild(`
+    const rss = () => process.memoryUsage.rss();
+    const filter = BloomFilter.create({ key, bits: 2 ** 29, hashes: 100 });
+    for (let i = 0; i < 2000; i++) filter.add(i);
+    const open = rss();
+    filter.close();
+    return open - rss();
+  `);
+  expect(value).toBeGreaterThan(60 * MiB);
+});
+
+describe.runIf(process.platform === 'linux')('on Linux', () => {
+  it.each(['native', 'js'])('a refused allocation on %s is an exception', (engine) => {
+    const { value } = inChild(
+      `try { BloomFilter.create({ key, engine: '${engine}', bits: 2 ** 43, hashes: 1, maxBytes: 2 ** 50 }); }
+       catch (error) { return [error.name, error.code]; }`,
+      { ulimit: '-v 64000000' },
+    );
+    expect(value).toEqual(['RangeError', 'ERR_MEMORY_ALLOCATION_FAILED']);
+  });
+
+  // The child reads its own memory, looking for K1 in mappings that are locked and not dumped.
+  it.each(['close', 'collection'])('subkeys are locked, undumped, and wiped on %s', (how) => {
+    const { value } = inChild(
+      `const fs = require('fs');
+       const salt = Buffer.alloc(16);
+       const k1 = require('crypto').createHmac('sha512', key.exportSecret())
+         .update('keyed-filters/1 bloom 100 3\\0').update(salt).digest().subarray(0, 16);
+       const memory = fs.openSync('/proc/self/mem');
+       const isHeld = () => fs.readFileSync('/proc/self/smaps', 'utf8').split(/\\n(?=[0-9a-f]+-)/)
+         .filter((map) => /VmFlags:.* lo /.test(map) && /VmFlags:.* dd /.test(map))
+         .some((map) => {
+           const [from, to] = map.match(/^(\\w+)-(\\w+)/).slice(1).map((at) => BigInt('0x' + at));
+           const bytes = Buffer.alloc(Number(to - from));
+           fs.readSync(memory, bytes, 0, bytes.length, from);
+           return bytes.includes(k1);
+         });
+       const filters = [];
+       (() => filters.push(BloomFilter.create({ key, salt, bits: 100, hashes: 3 })))();
+       const before = isHeld();
+       if (${how === 'close'}) filters[0].close(); else filters.length = 0;
+       for (let i = 0; i < 3; i++) { gc(); await new Promise(setImmediate); }
+       return [before, isHeld(), filters.length];`,
+      { flags: ['--expose-gc'] },
+    );
+    expect(value.slice(0, 2)).toEqual([true, false]);
+  });
+});

@@ -1,0 +1,82 @@
+import assert from 'node:assert/strict';
+import fc from 'fast-check';
+import * as any from '../support/arbitraries.mjs';
+import { KERNELS, pack, saltOf, withKernel } from '../support/library.mjs';
+import { describe, it } from '../support/runner.mjs';
+
+const js = withKernel('js');
+
+function outcome(action) {
+  try {
+    return action();
+  } catch ({ code, processed, results }) {
+    assert.match(code, /^ERR_(FILTER_FULL|BUDGET_EXCEEDED|ITEM_TOO_LARGE)$/);
+    return { code, processed, results };
+  }
+}
+
+const stateOf = (filter) => [filter.serialize(), filter.isFull, filter.falsePositiveRate];
+
+const call = fc.oneof(
+  fc.tuple(fc.constantFrom('add', 'has'), any.item),
+  fc.tuple(fc.constantFrom('addMany', 'hasMany'), any.items(60)),
+  fc.tuple(
+    fc.constantFrom('addMany', 'hasMany'),
+    fc
+      .array(fc.uint8Array({ maxLength: 100, size: 'max' }), { maxLength: 60, size: 'max' })
+      .map(pack),
+  ),
+);
+const maxItemBytes = fc.constantFrom(65_536, 65_536, 110);
+
+for (const kernel of KERNELS.filter((name) => name !== 'js')) {
+  describe(`${kernel} against js`, () => {
+    const native = withKernel(kernel);
+    const both = (name, options) =>
+      [native, js].map((library) => library[name].create({ ...options, key: library.key }));
+
+    it('agrees on random call sequences', () => {
+      const calls = fc.array(call, { maxLength: 12, size: 'max' });
+      const property = fc.property(
+        any.shape,
+        any.salt,
+        maxItemBytes,
+        calls,
+        ([name, options], salt, limit, sequence) => {
+          const [ours, theirs] = both(name, { ...options, salt, maxItemBytes: limit });
+          for (const [method, argument] of sequence) {
+            assert.deepEqual(
+              outcome(() => ours[method](argument)),
+              outcome(() => theirs[method](argument)),
+            );
+          }
+          assert.deepEqual(stateOf(ours), stateOf(theirs));
+        },
+      );
+      fc.assert(property, { seed: 1, numRuns: 200 });
+    });
+
+    it('agrees on every item length, in every form', () => {
+      const lengths = [...Array(101).keys(), 254, 255, 256, 257, 511, 512, 513, 4097, 65_536];
+      for (const length of lengths) {
+        const texts = Array.from({ length: 35 }, (_, i) =>
+          `${i}${saltOf(length).toString('hex')}`.repeat(length / 32 + 1).slice(0, length),
+        );
+        const fills = [
+          (filter) => texts.map((text) => filter.add(text)),
+          (filter) => texts.map((text) => filter.add(Buffer.from(text))),
+          (filter) => filter.addMany(texts),
+          (filter) => filter.addMany(pack(texts)),
+          (filter) => filter.addMany(length ? { data: pack(texts).data, width: length } : texts),
+        ];
+        const tables = fills.flatMap((fill) =>
+          both('BloomFilter', { bits: 4001, hashes: 5, salt: saltOf(0) }).map((filter) => {
+            fill(filter);
+            return filter.reveal();
+          }),
+        );
+        for (const table of tables) assert.deepEqual(table, tables[0], `length ${length}`);
+      }
+    });
+  });
+}
