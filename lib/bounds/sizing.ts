@@ -74,10 +74,11 @@ function setBitsNeeded({ bits, hashes }: BloomParams, n: number): number {
 }
 
 /**
- * Buckets in which n items fit but for a chance near 2^-30, which two things can prevent.
+ * Buckets in which n items fit in practice, which two things can prevent.
  * A large table jams when walks outgrow maxKicks, a little above the load used here; the
  * square-root term covers the spread of that point. A small one jams when slots + 1 items each
  * draw the same bucket twice, which has chance at most C(n, slots + 1) / buckets^(2 slots + 1).
+ * That is held to 2^-30.
  */
 export function bucketsFor(n: number, slots: number): number {
   const load = slots === 4 ? 0.93 : 0.96;
