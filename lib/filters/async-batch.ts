@@ -3,7 +3,7 @@ import { availableParallelism } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
 import { throwIfAborted } from '../abort.js';
 import { HAS, type Verb } from '../engine/engine.js';
-import type { Packed } from '../items/packed.js';
+import { type Packed, slicePacked } from '../items/packed.js';
 import type { Source } from '../items/source.js';
 import { type StepSize, stepsOf } from '../items/steps.js';
 import type { Answers, Backend } from './backend.js';
@@ -75,7 +75,8 @@ export async function runBatchAsync(
       await pipeline.drainTo(mayOverlap ? width - 1 : 0);
       throwIfAborted(signal);
       results.reserve(pipeline.items + items.count);
-      pipeline.push(background?.run(verb, items) ?? runInline(backend, verb, items), items.count);
+      const step = slicePacked(items, 0); // its buffers may have gone during the wait
+      pipeline.push(background?.run(verb, step) ?? runInline(backend, verb, step), step.count);
       if (failure) throw failure.error;
     }
   } finally {
