@@ -1,0 +1,43 @@
+// The real filters, and the package's own code as an adversary would run it.
+import { BloomFilter, CuckooFilter, FilterKey } from 'keyed-filters';
+import { scaleAt } from '../../dist/engine/js/words.js';
+import { selectEngine } from '../../dist/engine/select.js';
+import { withMaterial } from '../../dist/key.js';
+import { labelOf } from '../../dist/params.js';
+
+/** @typedef {import('keyed-filters').FilterParams} Params */
+/** @typedef {import('../support/random.mjs').Random} Random */
+
+/** @param {Random} random @returns {FilterKey} */
+export const randomKey = (random) => FilterKey.from(random.bytes(32));
+
+/** @param {Params} params @param {Random} random @returns {BloomFilter | CuckooFilter} */
+export function keyedFilter({ kind, ...shape }, random, key = randomKey(random)) {
+  const Filter = kind === 'bloom' ? BloomFilter : CuckooFilter;
+  return Filter.create({ ...shape, key, salt: random.bytes(16) });
+}
+
+/**
+ * The positions that integer items would have in a Bloom filter if its key were `key`.
+ * @param {Params} params @param {Uint8Array} salt @param {FilterKey} key
+ * @returns {(items: number[]) => number[][]}
+ */
+export function positionsUnder(params, salt, key) {
+  const prf = withMaterial(key, labelOf(params), salt, (material) =>
+    selectEngine().openPrf(material),
+  );
+  const blocks = Math.ceil(params.hashes / 2);
+  return (items) => {
+    const layout = new Uint32Array(items.length + 1);
+    for (const [i, item] of items.entries()) layout[i + 1] = layout[i] + `${item}`.length;
+    const data = Buffer.from(items.join(''));
+    const words = new DataView(prf.words({ data, layout, count: items.length }, blocks).buffer);
+    return items.map((_, i) => {
+      const positions = [];
+      for (let h = 0; h < params.hashes; h++) {
+        positions.push(scaleAt(words, 16 * blocks * i + 8 * h, params.bits));
+      }
+      return positions;
+    });
+  };
+}
