@@ -30,7 +30,9 @@ export function readOptions(value: unknown, known: readonly string[], name = 'op
       `Unknown option "${unknown.slice(0, 30)}". Known here: ${known.join(', ')}.`,
     );
   }
-  return Object.fromEntries(known.map((option) => [option, (value as Options)[option]]));
+  const options: Record<string, unknown> = {};
+  for (const option of known) options[option] = (value as Options)[option];
+  return options;
 }
 
 export function integer(

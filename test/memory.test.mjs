@@ -4,7 +4,6 @@ import { inChild } from './support/process.mjs';
 const MiB = 2 ** 20;
 
 it('creating and dropping 10,000 filters of 1 MB in one synchronous loop stays bounded', () => {
-  // Enough bits are set to touch about a third of each table's pages: 3 GB, if none were freed.
   const { value } = inChild(`
     for (let i = 0; i < 10000; i++) BloomFilter.create({ key, bits: 8e6, hashes: 100 }).add(i);
     return process.resourceUsage().maxRSS * 1024;

@@ -8,7 +8,7 @@ import type { Backend } from './backend.js';
 import { Results } from './results.js';
 
 /** Items per call into the engine. Their text and bytes then stay in the L2 cache. */
-const RUN_ITEMS = 1024;
+const RUN_ITEMS = 512;
 /** Below this, packing costs more than single calls. */
 const MIN_PACKED_ITEMS = 12;
 
@@ -59,7 +59,8 @@ export function runBatch(backend: Backend, verb: Verb, source: Source, out: unkn
     backend.assertUsable(verb);
     if (source.form === 'packed') {
       // One bad offset casts doubt on those before it, so nothing is added until all are checked.
-      const good = backend.engine.countWellPlaced(source.items);
+      const hasOffsets = typeof source.items.layout !== 'number';
+      const good = hasOffsets ? backend.engine.countWellPlaced(source.items) : source.count;
       if (good < source.count) throw badOffsets(good);
       runPacked(backend, verb, source.items, results);
     } else if (source.form === 'iterable') {

@@ -16,7 +16,7 @@ import {
   YES,
 } from '../engine/engine.js';
 import { BudgetExceededError, closedError, FilterFrozenError, FilterFullError } from '../errors.js';
-import { itemTooLarge, type PlainItem } from '../items/item.js';
+import { type ItemRules, itemTooLarge, type PlainItem, rulesOf } from '../items/item.js';
 import { badOffsets, type Packed, slicePacked } from '../items/packed.js';
 import { withMaterial } from '../key.js';
 import { type FilterParams, labelOf, tableBytes } from '../params.js';
@@ -41,6 +41,7 @@ function stateRate(params: FilterParams, { count, occupied }: TableState): numbe
 
 export class Part implements Backend {
   readonly spec: Spec;
+  readonly rules: ItemRules;
   readonly engine: Engine;
   readonly onBudgetExceeded: BudgetCallback | undefined;
   readonly background: Backend['background'];
@@ -51,6 +52,7 @@ export class Part implements Backend {
 
   constructor(spec: Spec, engine: Engine, table: KeyedTable, onBudgetExceeded?: BudgetCallback) {
     this.spec = spec;
+    this.rules = rulesOf(spec);
     this.engine = engine;
     this.onBudgetExceeded = onBudgetExceeded;
     this.#table = table;
@@ -74,10 +76,6 @@ export class Part implements Backend {
       (subkeys) => engine.open(configOf(spec), subkeys),
     );
     return new Part(spec, engine, table, onBudgetExceeded);
-  }
-
-  get rules(): Spec {
-    return this.spec;
   }
 
   get keyId(): string {

@@ -45,6 +45,11 @@ export function readItemRules(options: Options): ItemRules {
   };
 }
 
+/** @internal The rules alone. They are read for every item, so all must have one shape to V8. */
+export function rulesOf({ maxItemBytes, normalize }: ItemRules): ItemRules {
+  return { maxItemBytes, normalize };
+}
+
 /** @internal Lowercasing can leave text uncomposed, so composing comes before and after it. */
 export function normalizeText(text: string, steps: readonly Normalization[]): string {
   const compose = steps.includes('nfc');

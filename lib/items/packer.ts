@@ -10,6 +10,10 @@ const SLACK = 16;
 /** Room per item. Longer items just make shorter runs. */
 const TYPICAL_BYTES = 256;
 
+function unitsThatFit(bytes: number): number {
+  return ((bytes - SLACK) / BYTES_PER_UNIT) | 0;
+}
+
 export interface Run {
   /** Valid until the packer is used again. */
   readonly items: Packed;
@@ -39,33 +43,38 @@ export class Packer {
   ): Run {
     const offsets = this.#offsets;
     const most = Math.min(to - from, offsets.length - 1);
+    const { maxItemBytes } = rules;
     const exact = rules.normalize.length === 0;
     let data = this.#data;
     let count = 0;
     let encoded = 0; // items before this one are in `data`; the rest are in `text`
     let text = '';
+    let units = 0;
+    let room = unitsThatFit(data.length);
     let failure: Run['failure'];
     try {
       for (; count < most; count++) {
         const element = source[from + count];
         const item = exact && typeof element === 'string' ? element : plainItem(element, rules);
-        const isText = typeof item === 'string';
-        const length = isText ? item.length : lengthOf(item);
-        if (length > rules.maxItemBytes) throw itemTooLarge(rules);
-        const needed = offsets[encoded] + (text.length + length) * BYTES_PER_UNIT + SLACK;
-        if (needed > data.length) {
+        const length = typeof item === 'string' ? item.length : lengthOf(item);
+        if (length > maxItemBytes) throw itemTooLarge(rules);
+        if (units + length > room) {
           if (count > 0) break;
-          data = new Uint8Array(needed);
+          data = new Uint8Array(length * BYTES_PER_UNIT + SLACK);
+          room = length;
         }
-        if (isText) {
+        if (typeof item === 'string') {
           text += item;
-          offsets[count + 1] = text.length;
+          units += length;
+          offsets[count + 1] = units;
         } else {
           this.#encode(text, encoded, count, data, engine);
-          text = '';
           data.set(item, offsets[count]);
           offsets[count + 1] = offsets[count] + length;
           encoded = count + 1;
+          text = '';
+          units = 0;
+          room = unitsThatFit(data.length - offsets[encoded]);
         }
       }
     } catch (error) {

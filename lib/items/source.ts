@@ -16,7 +16,15 @@ export function listSource(items: ArrayLike<unknown>): Source {
 
 export function readSource(value: unknown): Source {
   if (Array.isArray(value)) return listSource(value);
-  if (typeof value === 'string' || types.isStringObject(value) || types.isUint8Array(value)) {
+  const isObject = typeof value === 'object' && value !== null;
+  if (typeof (value as Iterable<unknown> | undefined)?.[Symbol.iterator] !== 'function') {
+    if (!isObject || !('data' in value)) {
+      throw wrongType('items', 'an iterable, { data, offsets } or { data, width }', value);
+    }
+    const items = readPacked(value as Options);
+    return { form: 'packed', count: items.count, items };
+  }
+  if (!isObject || types.isStringObject(value) || types.isUint8Array(value)) {
     throw typeError(
       'ERR_INVALID_ARG_TYPE',
       'A string or Uint8Array is one item, not a batch. Wrap it in an array, or pass ' +
@@ -28,14 +36,5 @@ export function readSource(value: unknown): Source {
     return listSource(value);
   }
   if (types.isSet(value)) return listSource([...value]);
-  if (typeof value === 'object' && value !== null) {
-    if (typeof (value as Iterable<unknown>)[Symbol.iterator] === 'function') {
-      return { form: 'iterable', items: value as Iterable<unknown> };
-    }
-    if ('data' in value) {
-      const items = readPacked(value as Options);
-      return { form: 'packed', count: items.count, items };
-    }
-  }
-  throw wrongType('items', 'an iterable, { data, offsets } or { data, width }', value);
+  return { form: 'iterable', items: value as Iterable<unknown> };
 }

@@ -102,11 +102,20 @@ Napi::Value EncodeJoined(const Arguments& args) {
   if (out.size < count * kMaxBytesPerUnit + kTextSlack) {
     throw std::out_of_range("The output buffer is too short");
   }
+  TextScratch& scratch = args.resources().text_scratch();
+  if (scratch.expect_ascii) {
+    // For ASCII this getter is one copy, and one byte for each unit proves that it was ASCII.
+    size_t size = 0;
+    napi_get_value_string_utf8(args.env(), args[0], reinterpret_cast<char*>(out.data), out.size,
+                               &size);
+    if (size == count) return args.env().Undefined();
+  }
   std::vector<char16_t> oversized;
-  std::vector<char16_t>& units = count > kKeptUnits ? oversized : args.resources().text_buffer();
+  std::vector<char16_t>& units = count > kKeptUnits ? oversized : scratch.units;
   if (units.size() < count + kTextSlack) units.resize(count + kTextSlack);
   napi_get_value_string_utf16(args.env(), args[0], units.data(), count + 1, &count);
-  if (NarrowIfAscii(units.data(), count, out.data)) return args.env().Undefined();
+  scratch.expect_ascii = NarrowIfAscii(units.data(), count, out.data);
+  if (scratch.expect_ascii) return args.env().Undefined();
 
   size_t read = 0;
   size_t written = 0;

@@ -21,6 +21,12 @@ struct Resource {
   bool enforce_budget = true;
 };
 
+// Kept between calls that encode a batch's text.
+struct TextScratch {
+  std::vector<char16_t> units;
+  bool expect_ascii = true;  // what the last text was; it only picks the faster way
+};
+
 class Resources : public std::enable_shared_from_this<Resources> {
  public:
   // Keeps `resource` until it is released or `owner` is collected. The id is not reused while
@@ -31,8 +37,7 @@ class Resources : public std::enable_shared_from_this<Resources> {
   // Null for an unknown id. The pointer is valid until the next Adopt.
   Resource* Find(uint32_t id) { return id < slots_.size() ? &slots_[id].resource : nullptr; }
 
-  // Room for a batch's text, kept between calls.
-  std::vector<char16_t>& text_buffer() { return text_buffer_; }
+  TextScratch& text_scratch() { return text_scratch_; }
 
  private:
   struct Slot {
@@ -47,7 +52,7 @@ class Resources : public std::enable_shared_from_this<Resources> {
 
   std::vector<Slot> slots_;
   std::vector<uint32_t> free_ids_;
-  std::vector<char16_t> text_buffer_;
+  TextScratch text_scratch_;
   int64_t adopted_since_sweep_ = 0;
 };
 

@@ -93,12 +93,22 @@ BatchResult Filter::RunTile(Verb verb, const Block* seeds, size_t count, uint8_t
   return {granted, granted < count ? Status::kOverBudget : Status::kYes};
 }
 
+// In a large table, one group's cache misses are served while the next group's AES runs.
+void Filter::SeedTile(const ItemTile& tile, Block* seeds) const {
+  if (!table_->image().IsLarge()) return prf_.Seed(tile, seeds);
+  for (size_t at = 0; at < tile.count; at += kMaxLanes) {
+    const size_t count = std::min(kMaxLanes, tile.count - at);
+    prf_.Seed({tile.data, tile.readable, tile.offsets + at, count}, seeds + at);
+    table_->Anticipate(seeds + at, count);
+  }
+}
+
 BatchResult Filter::RunMany(Verb verb, const PackedItems& items, uint8_t* out, bool enforce) {
   TileReader reader(items, max_item_bytes_);
   size_t processed = 0;
   for (ItemTile tile = reader.Next(); tile.count > 0; tile = reader.Next()) {
     Block seeds[kTileItems];
-    prf_.Seed(tile, seeds);
+    SeedTile(tile, seeds);
     const BatchResult result = RunTile(verb, seeds, tile.count, out + processed, enforce);
     processed += result.processed;
     if (result.status != Status::kYes) return {processed, result.status};

@@ -101,6 +101,7 @@ class Filter {
 
   size_t Reserve(const Access& access, size_t wanted, bool enforce);
   Status RunConcurrently(Verb verb, const Block& seed, bool enforce);
+  void SeedTile(const ItemTile& tile, Block* seeds) const;
   BatchResult RunTile(Verb verb, const Block* seeds, size_t count, uint8_t* out, bool enforce);
   State ReadState() const;
   void WriteCounters(const Counters& counters);

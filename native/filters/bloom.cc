@@ -11,23 +11,45 @@ namespace {
 constexpr uint64_t kMaxBits = uint64_t{1} << 43;
 constexpr size_t kMaxHashes = 128;
 
-// Positions that AddMany holds at once.
-constexpr size_t kPositionsPerStep = 2048;
+// PRF blocks that AddMany holds at once: a whole number of the widest kernel's lanes for any k.
+constexpr size_t kBlocksPerStep = 1024;
+// More would push the blocks out of L1 before they are used.
+constexpr size_t kMaxStepItems = 128;
+
+// How far prefetches run ahead of use: about as many misses as a core can have outstanding.
+constexpr size_t kLeadPositions = 24;
 
 // A single query expands this many blocks between early exits; their AES chains overlap.
 constexpr size_t kBlocksPerExit = 4;
 
-KF_INLINE unsigned BitAt(const uint8_t* table, uint64_t position) {
-  return (Load64(table + (position >> 6) * 8) >> (position & 63)) & 1;
+// Bit 0 of the result is the bit at `position`.
+KF_INLINE uint64_t BitsFrom(const uint8_t* table, uint64_t position) {
+  return Load64(table + (position >> 6) * 8) >> (position & 63);
 }
 
 // Returns 1 if the bit was clear.
-KF_INLINE unsigned SetBit(uint8_t* table, uint64_t position) {
+KF_INLINE uint64_t SetBit(uint8_t* table, uint64_t position) {
   uint8_t* word = table + (position >> 6) * 8;
   const uint64_t before = Load64(word);
   const uint64_t after = before | uint64_t{1} << (position & 63);
   Store64(word, after);
-  return before != after ? 1 : 0;
+  return before < after ? 1 : 0;  // as a carry flag, this is one compare and one add
+}
+
+// The first `count` words of an item whose blocks lie `stride` apart.
+template <class BlockType, class Visit>
+KF_INLINE void ForEachWord(BlockType* blocks, size_t count, size_t stride, const Visit& visit) {
+  for (size_t block = 0; block < count / 2; ++block) {
+    visit(blocks[block * stride].word[0]);
+    visit(blocks[block * stride].word[1]);
+  }
+  if (count % 2 != 0) visit(blocks[count / 2 * stride].word[0]);
+}
+
+template <class Visit>
+KF_INLINE void ForEachPosition(const Block* blocks, size_t count, uint64_t bits,
+                               const Visit& visit) {
+  ForEachWord(blocks, count, 1, [&](uint64_t word) { visit(Scale(word, bits)); });
 }
 
 uint64_t OnesIn(const uint8_t* bytes, size_t size) {
@@ -46,14 +68,12 @@ class BloomTable final : public Table {
         blocks_((hashes_ + 1) / 2) {}
 
   bool Has(const Expander& expander, const Block& seed) const override {
-    if (Probe(seed, 0) == 0) return false;
+    if (!AllSet(&seed, std::min<size_t>(hashes_, 2))) return false;
     for (size_t first = 1; first < blocks_; first += kBlocksPerExit) {
       const size_t count = std::min(kBlocksPerExit, blocks_ - first);
       Block blocks[kBlocksPerExit];
       expander.One(seed, first, count, blocks);
-      unsigned present = 1;
-      for (size_t i = 0; i < count; ++i) present &= Probe(blocks[i], first + i);
-      if (present == 0) return false;
+      if (!AllSet(blocks, std::min(2 * count, hashes_ - 2 * first))) return false;
     }
     return true;
   }
@@ -64,50 +84,71 @@ class BloomTable final : public Table {
     blocks[0] = seed;
     expander.One(seed, 1, blocks_ - 1, blocks + 1);
     uint8_t* table = image_.data();
-    const bool watched = image_.watched();
-    unsigned gained = 0;
-    for (size_t i = 0; i < hashes_; ++i) {
-      const uint64_t position = Scale(blocks[i / 2].word[i % 2], shape_.bits);
-      if (watched && BitAt(table, position) == 0) image_.WillChange(position >> 3, 1);
-      gained += SetBit(table, position);
+    const uint64_t bits = shape_.bits;
+    if (image_.watched()) {
+      ForEachPosition(blocks, hashes_, bits, [&](uint64_t position) {
+        if ((BitsFrom(table, position) & 1) == 0) image_.WillChange(position >> 3, 1);
+      });
     }
+    uint64_t gained = 0;
+    ForEachPosition(blocks, hashes_, bits, [&](uint64_t at) { gained += SetBit(table, at); });
     set_bits_ += gained;
     count_ += gained != 0 ? 1 : 0;
     return Answer(gained != 0);
   }
 
-  // Probes in rounds of one block per item. Most absent items fall out in the first round, so
-  // their other blocks are never computed and their other cache lines never fetched.
+  void Anticipate(const Block* seeds, size_t count) const override {
+    for (size_t i = 0; i < count; ++i) PrefetchFor(seeds[i].word[0]);
+  }
+
+  // Probes in rounds, of two positions per item or, where reads are dear, of one. Most absent items
+  // fall out at once, so their other blocks are never computed and their other lines never fetched.
   void HasMany(const Expander& expander, const Block* seeds, size_t count,
                uint8_t* out) const override {
-    const uint8_t* table = image_.data();
     Block live_seeds[kTileItems];
     Block expanded[kTileItems];
     uint16_t live_items[kTileItems];
-    uint64_t positions[2 * kTileItems];
+    uint8_t passing[kTileItems];
     for (size_t i = 0; i < count; ++i) live_items[i] = static_cast<uint16_t>(i);
-    std::memset(out, 0, count);
+    std::memset(passing, 1, count);
 
+    const bool large = image_.IsLarge();
     size_t live = count;
-    for (size_t round = 0; round < blocks_ && live > 0; ++round) {
-      if (round > 0) expander.Many(seeds, live, round, expanded);
-      Locate(round > 0 ? expanded : seeds, live, round, positions, 2);
+    size_t expanded_for = 0;
+    for (size_t word = 0; word < hashes_ && live > 0; word += large ? 1 : 2) {
+      if (word >= 2 && (word % 2 == 0 || expanded_for != live)) {
+        expander.Many(seeds, live, word / 2, expanded);
+        expanded_for = live;
+      }
+      const Block* blocks = word >= 2 ? expanded : seeds;
+      const size_t passed = large                ? ProbeFar(blocks, word % 2, live, passing)
+                            : word + 1 < hashes_ ? ProbeNear<2>(blocks, live, passing)
+                                                 : ProbeNear<1>(blocks, live, passing);
+      // Closing the gaps costs about a quarter of a round, so a few failures just ride along.
+      if (4 * passed > 3 * live) continue;
       size_t kept = 0;
       for (size_t i = 0; i < live; ++i) {
         live_seeds[kept] = seeds[i];
         live_items[kept] = live_items[i];
-        kept += BitAt(table, positions[2 * i]) & BitAt(table, positions[2 * i + 1]);
+        kept += passing[i];
       }
       live = kept;
       seeds = live_seeds;
+      std::memset(passing, 1, live);
     }
-    for (size_t i = 0; i < live; ++i) out[live_items[i]] = 1;
+    if (live == count) {
+      std::memcpy(out, passing, count);
+      return;
+    }
+    std::memset(out, 0, count);
+    for (size_t i = 0; i < live; ++i) out[live_items[i]] = passing[i];
   }
 
   size_t AddMany(const Expander& expander, const Block* seeds, size_t count,
                  uint8_t* out) override {
     for (size_t done = 0; done < count;) {
-      const size_t step = std::min(count - done, kPositionsPerStep / (2 * blocks_));
+      const size_t step =
+          std::min({count - done, kMaxStepItems, kBlocksPerStep / kMaxLanes / blocks_ * kMaxLanes});
       if (!image_.watched() && HasRoomFor(step)) {
         AddUnchecked(expander, seeds + done, step, out + done);
         done += step;
@@ -163,50 +204,76 @@ class BloomTable final : public Table {
     return count_ + items <= max_count_ && set_bits_ + items * shape_.hashes <= shape_.max_set_bits;
   }
 
-  // With an odd number of hashes the last block has one word, which then stands in for both.
-  size_t SecondWord(size_t block) const { return 2 * block + 1 < hashes_ ? 1 : 0; }
-
-  unsigned Probe(const Block& words, size_t block) const {
-    return BitAt(image_.data(), Scale(words.word[0], shape_.bits)) &
-           BitAt(image_.data(), Scale(words.word[SecondWord(block)], shape_.bits));
+  // One branch for them all: each would be a coin toss for an absent item.
+  KF_INLINE bool AllSet(const Block* blocks, size_t count) const {
+    const uint8_t* table = image_.data();
+    uint64_t all = 1;
+    ForEachPosition(blocks, count, shape_.bits, [&](uint64_t at) { all &= BitsFrom(table, at); });
+    return all != 0;
   }
 
-  // All items' positions are prefetched before any is read, so their cache misses overlap.
-  KF_INLINE void Locate(const Block* words, size_t count, size_t block, uint64_t* positions,
-                        size_t stride) const {
+  KF_INLINE void PrefetchFor(uint64_t word) const {
+    Prefetch(image_.data() + (Scale(word, shape_.bits) >> 3));
+  }
+
+  // Clears passing[i] unless the positions of blocks[i] are set. Returns how many still pass.
+  template <size_t kWords>
+  size_t ProbeNear(const Block* blocks, size_t count, uint8_t* passing) const {
     const uint8_t* table = image_.data();
     const uint64_t bits = shape_.bits;
-    const size_t second = SecondWord(block);
-    for (size_t i = 0; i < count; ++i, positions += stride) {
-      positions[0] = Scale(words[i].word[0], bits);
-      positions[1] = Scale(words[i].word[second], bits);
-      Prefetch(table + (positions[0] >> 3));
-      Prefetch(table + (positions[1] >> 3));
+    size_t passed = 0;
+    for (size_t i = 0; i < count; ++i) {
+      uint64_t pass = passing[i];
+      ForEachPosition(blocks + i, kWords, bits, [&](uint64_t at) { pass &= BitsFrom(table, at); });
+      passing[i] = static_cast<uint8_t>(pass);
+      passed += pass;
     }
+    return passed;
+  }
+
+  // The same for one word of each block, with its line requested well before it is read.
+  size_t ProbeFar(const Block* blocks, size_t word, size_t count, uint8_t* passing) const {
+    const size_t lead = std::min(count, 2 * kLeadPositions);
+    for (size_t i = 0; i < lead; ++i) PrefetchFor(blocks[i].word[word]);
+    size_t passed = 0;
+    for (size_t i = 0; i < count; ++i) {
+      if (i + lead < count) PrefetchFor(blocks[i + lead].word[word]);
+      passing[i] &= BitsFrom(image_.data(), Scale(blocks[i].word[word], shape_.bits));
+      passed += passing[i];
+    }
+    return passed;
   }
 
   // Bits are set in item order, so a repeat within the batch finds itself present.
   void AddUnchecked(const Expander& expander, const Block* seeds, size_t count, uint8_t* out) {
-    const size_t stride = 2 * blocks_;
-    uint64_t positions[kPositionsPerStep];
-    Block expanded[kTileItems];
-    for (size_t block = 0; block < blocks_; ++block) {
-      if (block > 0) expander.Many(seeds, count, block, expanded);
-      Locate(block > 0 ? expanded : seeds, count, block, positions + 2 * block, stride);
-    }
+    // Block b of item i is blocks[b * count + i]. Its words are replaced by their positions.
+    Block blocks[kBlocksPerStep];
+    std::copy_n(seeds, count, blocks);
+    for (size_t b = 1; b < blocks_; ++b) expander.Many(seeds, count, b, blocks + b * count);
+
     uint8_t* table = image_.data();
+    const uint64_t bits = shape_.bits;
     const size_t hashes = hashes_;
-    uint64_t gained_in_all = 0;
+    const auto locate = [&](uint64_t& word) {
+      word = Scale(word, bits);
+      Prefetch(table + (word >> 3));
+    };
+    const size_t lead = std::min(count, kLeadPositions / hashes + 1);
+    for (size_t i = 0; i < lead; ++i) ForEachWord(blocks + i, hashes, count, locate);
+
+    uint64_t gained = 0;
     uint64_t added = 0;
     for (size_t i = 0; i < count; ++i) {
-      unsigned gained = 0;
-      for (size_t h = 0; h < hashes; ++h) gained += SetBit(table, positions[i * stride + h]);
-      const uint8_t is_new = gained != 0 ? 1 : 0;
+      // Loads for a later item start now, so that memory and the CPU are busy at the same time.
+      if (i + lead < count) ForEachWord(blocks + i + lead, hashes, count, locate);
+      const uint64_t before = gained;
+      ForEachWord(blocks + i, hashes, count,
+                  [&](uint64_t position) { gained += SetBit(table, position); });
+      const uint8_t is_new = gained != before ? 1 : 0;
       out[i] = is_new;
       added += is_new;
-      gained_in_all += gained;
     }
-    set_bits_ += gained_in_all;
+    set_bits_ += gained;
     count_ += added;
   }
 

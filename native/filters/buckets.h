@@ -23,7 +23,7 @@ class BucketLayout {
   }
 
   uint64_t max_tag() const { return tag_mask_; }
-  uint64_t Position(uint64_t bucket, uint64_t slot) const {
+  KF_INLINE uint64_t Position(uint64_t bucket, uint64_t slot) const {
     return bucket * bucket_bits_ + slot * tag_bits_;
   }
 
@@ -33,9 +33,19 @@ class BucketLayout {
     Prefetch(table + ((first + bucket_bits_ - group_bits_) >> 3) + 8);
   }
 
-  // Whether either bucket holds `tag`, with no branch on their contents.
+  // Whether each bucket lies within the eight bytes from its first, as 4 slots of up to 16 bits do.
+  bool IsNarrow() const { return bucket_bits_ <= 57 || bucket_bits_ == 60 || bucket_bits_ == 64; }
+
+  // Whether either bucket holds `tag`, with no branch on their contents. kNarrow needs IsNarrow().
+  template <bool kNarrow>
   KF_INLINE bool EitherHolds(const uint8_t* table, uint64_t a, uint64_t b, uint64_t tag) const {
     const uint64_t pattern = tag * low_bits_;
+    if constexpr (kNarrow) {
+      const auto matches = [&](uint64_t position) {
+        return ZeroTags((Load64(table + (position >> 3)) >> (position & 7)) ^ pattern);
+      };
+      return (matches(Position(a, 0)) | matches(Position(b, 0))) != 0;
+    }
     uint64_t matches = 0;
     unsigned bit = 0;
     do {

@@ -21,13 +21,19 @@ KF_INLINE uint64_t Mix(uint64_t tag) {
   return tag ^ (tag >> 31);
 }
 
+BucketLayout LayoutOf(const CuckooShape& shape) {
+  return {static_cast<unsigned>(shape.slots), static_cast<unsigned>(shape.tag_bits)};
+}
+
+// kNarrow: as BucketLayout::IsNarrow.
+template <bool kNarrow>
 class CuckooTable final : public Table {
  public:
   explicit CuckooTable(const CuckooShape& shape)
       : Table((shape.buckets * shape.slots * shape.tag_bits + 7) / 8 + kStashBytes,
               shape.max_count),
         shape_(shape),
-        layout_(static_cast<unsigned>(shape.slots), static_cast<unsigned>(shape.tag_bits)),
+        layout_(LayoutOf(shape)),
         pairs_by_xor_(IsPowerOfTwo(shape.buckets)) {}
 
   bool Has(const Expander& /*expander*/, const Block& seed) const override {
@@ -38,16 +44,25 @@ class CuckooTable final : public Table {
     return AddAt(Locate(seed), expander, seed);
   }
 
+  void Anticipate(const Block* seeds, size_t count) const override {
+    for (size_t i = 0; i < count; ++i) {
+      const Home home = Locate(seeds[i]);
+      layout_.PrefetchBucket(image_.data(), home.first);
+      layout_.PrefetchBucket(image_.data(), home.second);
+    }
+  }
+
   void HasMany(const Expander& /*expander*/, const Block* seeds, size_t count,
                uint8_t* out) const override {
     Home homes[kTileItems];
-    LocateAndPrefetch(seeds, count, homes);
+    LocateAll(seeds, count, homes);
     const BucketLayout layout = layout_;  // a local copy, which writes to `out` cannot alias
     const uint8_t* table = image_.data();
     const uint64_t stash = Stash();
     for (size_t i = 0; i < count; ++i) {
       const Home& home = homes[i];
-      out[i] = static_cast<uint8_t>(layout.EitherHolds(table, home.first, home.second, home.tag)) |
+      out[i] = static_cast<uint8_t>(
+                   layout.EitherHolds<kNarrow>(table, home.first, home.second, home.tag)) |
                static_cast<uint8_t>(home.tag == stash);
     }
   }
@@ -55,7 +70,7 @@ class CuckooTable final : public Table {
   size_t AddMany(const Expander& expander, const Block* seeds, size_t count,
                  uint8_t* out) override {
     Home homes[kTileItems];
-    LocateAndPrefetch(seeds, count, homes);
+    LocateAll(seeds, count, homes);
     for (size_t i = 0; i < count; ++i) {
       const Status status = AddAt(homes[i], expander, seeds[i]);
       if (status == Status::kFull) return i;
@@ -91,18 +106,15 @@ class CuckooTable final : public Table {
     return {tag, first, OtherBucket(first, tag)};
   }
 
-  void LocateAndPrefetch(const Block* seeds, size_t count, Home* homes) const {
-    for (size_t i = 0; i < count; ++i) {
-      const Home home = Locate(seeds[i]);
-      layout_.PrefetchBucket(image_.data(), home.first);
-      layout_.PrefetchBucket(image_.data(), home.second);
-      homes[i] = home;
-    }
+  // A pass of its own, so that the probes' addresses are ready and their cache misses overlap.
+  void LocateAll(const Block* seeds, size_t count, Home* homes) const {
+    for (size_t i = 0; i < count; ++i) homes[i] = Locate(seeds[i]);
   }
 
   KF_INLINE bool Holds(const Home& home) const {
     const bool stashed = home.tag == Stash();
-    return layout_.EitherHolds(image_.data(), home.first, home.second, home.tag) || stashed;
+    return layout_.EitherHolds<kNarrow>(image_.data(), home.first, home.second, home.tag) ||
+           stashed;
   }
 
   KF_INLINE void Flip(uint64_t position, uint64_t change) {
@@ -159,7 +171,8 @@ std::unique_ptr<Table> MakeCuckooTable(const CuckooShape& shape) {
       shape.max_kicks > kMaxKicks) {
     throw std::invalid_argument("Cuckoo parameters are out of range");
   }
-  return std::make_unique<CuckooTable>(shape);
+  if (LayoutOf(shape).IsNarrow()) return std::make_unique<CuckooTable<true>>(shape);
+  return std::make_unique<CuckooTable<false>>(shape);
 }
 
 }  // namespace kf

@@ -13,9 +13,6 @@ namespace {
 // Larger tables bypass malloc, which would keep their memory after they are freed.
 constexpr size_t kMappedFrom = size_t{128} * 1024;
 
-// Random probes of a table this large miss the TLB unless its pages are huge.
-constexpr size_t kHugeFrom = size_t{4} * 1024 * 1024;
-
 }  // namespace
 
 Image::Image(uint64_t size) : size_(static_cast<size_t>(size)) {
@@ -25,8 +22,9 @@ Image::Image(uint64_t size) : size_(static_cast<size_t>(size)) {
     if (data_ == nullptr) throw std::bad_alloc();
     return;
   }
-  data_ = MapPages(size_ + kPadding);
-  if (size_ >= kHugeFrom) PreferHugePages(data_, size_ + kPadding);
+  // The first few thousand adds touch every page of a small table, each with two faults.
+  data_ = MapPages(size_ + kPadding, IsLarge() ? Backing::kOnTouch : Backing::kAtOnce);
+  if (IsLarge()) PreferHugePages(data_, size_ + kPadding);
 }
 
 Image::~Image() {

@@ -24,6 +24,10 @@ class Image {
   const uint8_t* data() const { return data_; }
   size_t size() const { return size_; }
 
+  // Whether probes are likely to miss every cache and the TLB. A smaller table is probed faster
+  // without prefetching, since the CPU overlaps short waits by itself.
+  bool IsLarge() const { return size_ >= size_t{4} * 1024 * 1024; }
+
   // Whoever changes bytes while a snapshot watches must announce them first.
   bool watched() const { return !snapshots_.empty(); }
   void WillChange(size_t offset, size_t count) {

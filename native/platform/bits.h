@@ -72,6 +72,19 @@ KF_INLINE void Prefetch(const void* address) {
 #endif
 }
 
+// The same pointer, which the optimiser can no longer recognise. What is read through it is
+// therefore read then, and not copied to the stack beforehand.
+template <class T>
+KF_INLINE const T* Opaque(const T* pointer) {
+#if defined(_MSC_VER)
+  const T* volatile hidden = pointer;
+  return hidden;
+#else
+  __asm__ __volatile__("" : "+r"(pointer));
+  return pointer;
+#endif
+}
+
 // Zeroes memory in a way the optimiser may not drop as a dead store.
 KF_INLINE void Wipe(void* memory, size_t size) {
 #if defined(_MSC_VER)

@@ -12,7 +12,7 @@ namespace kf {
 
 #if defined(_WIN32)
 
-uint8_t* MapPages(size_t size) {
+uint8_t* MapPages(size_t size, Backing /*backing*/) {
   void* pages = VirtualAlloc(nullptr, size, MEM_RESERVE | MEM_COMMIT, PAGE_READWRITE);
   if (pages == nullptr) throw std::bad_alloc();
   return static_cast<uint8_t*>(pages);
@@ -27,8 +27,12 @@ void KeepOutOfSwapAndDumps(uint8_t* pages, size_t size) { VirtualLock(pages, siz
 
 #else
 
-uint8_t* MapPages(size_t size) {
-  void* pages = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0);
+uint8_t* MapPages(size_t size, [[maybe_unused]] Backing backing) {
+  int flags = MAP_PRIVATE | MAP_ANON;
+#if defined(MAP_POPULATE)
+  if (backing == Backing::kAtOnce) flags |= MAP_POPULATE;
+#endif
+  void* pages = mmap(nullptr, size, PROT_READ | PROT_WRITE, flags, -1, 0);
   if (pages == MAP_FAILED) throw std::bad_alloc();  // NOLINT(performance-no-int-to-ptr)
   return static_cast<uint8_t*>(pages);
 }

@@ -6,8 +6,10 @@
 
 namespace kf {
 
-// Zeroed, and backed only once touched. Throws std::bad_alloc.
-uint8_t* MapPages(size_t size);
+enum class Backing { kOnTouch, kAtOnce };
+
+// Zeroed. Throws std::bad_alloc.
+uint8_t* MapPages(size_t size, Backing backing);
 void UnmapPages(uint8_t* pages, size_t size);
 
 // Best effort: a system that refuses still leaves the pages usable.

@@ -36,7 +36,7 @@ void* TakeSecretSlot() {
   Pool& pool = ThePool();
   const std::lock_guard<std::mutex> lock(pool.mutex);
   if (pool.free == nullptr) {
-    uint8_t* slab = MapPages(kSlabBytes);
+    uint8_t* slab = MapPages(kSlabBytes, Backing::kAtOnce);
     KeepOutOfSwapAndDumps(slab, kSlabBytes);
     for (size_t at = 0; at + kSecretSlotBytes <= kSlabBytes; at += kSecretSlotBytes) {
       pool.Push(slab + at);

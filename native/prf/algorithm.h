@@ -76,7 +76,7 @@ struct Serial {
  private:
   static KF_INLINE Vec Encrypt(const RoundKeys& keys, Vec block) {
     Vec blocks[1] = {block};
-    Isa::Encrypt(keys, blocks);
+    Isa::Encrypt(*Opaque(&keys), blocks);
     return blocks[0];
   }
 
@@ -127,6 +127,8 @@ struct Interleaved {
   static constexpr size_t kVecs = 8;
   static constexpr size_t kWidth = Isa::kWidth;
   static constexpr size_t kLanes = kVecs * kWidth;
+  static_assert(kMaxLanes % kLanes == 0);
+  static constexpr size_t kInputLead = 2048;
 
   static void Seed(const PrfKey& key, const ItemTile& items, Block* seeds) {
     const size_t* offsets = items.offsets;
@@ -134,6 +136,11 @@ struct Interleaved {
     // Lanes load their last block whole, so they stay a block clear of the buffer's end.
     for (; i + kLanes <= items.count && items.readable - offsets[i + kLanes] >= kBlockBytes;
          i += kLanes) {
+      // Input that streams from memory outruns the CPU's own prefetcher, which stops at each page.
+      const size_t ahead = offsets[i + kLanes] + kInputLead;
+      for (size_t at = offsets[i] + kInputLead; at < ahead && at < items.readable; at += 64) {
+        Prefetch(items.data + at);
+      }
       const size_t size = offsets[i + 1] - offsets[i];
       size_t differences = 0;
       for (size_t lane = i; lane < i + kLanes; ++lane) {
@@ -160,13 +167,19 @@ struct Interleaved {
       for (size_t v = 0; v < kVecs; ++v) {
         state[v] = Isa::Xor(Isa::Load(seeds + i + v * kWidth), counter);
       }
-      Isa::Encrypt(key.expand, state);
+      Encrypt(key.expand, state);
       StoreLanes(state, out + i);
     }
     for (; i < count; ++i) One::Expand(key, seeds[i], index, 1, out + i);
   }
 
  private:
+  // Left alone, compilers lift the round keys out of the loops and, short of registers, park them
+  // on the stack, which is neither locked nor wiped.
+  static KF_INLINE void Encrypt(const RoundKeys& keys, Vec (&state)[kVecs]) {
+    Isa::Encrypt(*Opaque(&keys), state);
+  }
+
   static KF_INLINE void StoreLanes(const Vec (&state)[kVecs], Block* out) {
     for (size_t v = 0; v < kVecs; ++v) Isa::Store(out + v * kWidth, state[v]);
   }
@@ -190,7 +203,7 @@ struct Interleaved {
     for (Vec& vec : state) vec = Isa::Zero();
     for (size_t at = 0; at < body; at += kBlockBytes) {
       for (size_t v = 0; v < kVecs; ++v) state[v] = Isa::Xor(state[v], Gather(data + at, size, v));
-      Isa::Encrypt(key.mac, state);
+      Encrypt(key.mac, state);
     }
     const uint8_t* keep = One::KeepFirst(size - body);
     const Vec mask = Isa::Gather(keep, keep);
@@ -199,7 +212,7 @@ struct Interleaved {
       const Vec last = Isa::And(Gather(data + body, size, v), mask);
       state[v] = Isa::Xor(state[v], Isa::Xor(last, finish));
     }
-    Isa::Encrypt(key.mac, state);
+    Encrypt(key.mac, state);
     StoreLanes(state, seeds);
   }
 
@@ -233,14 +246,14 @@ struct Interleaved {
         started[lane] = One::KeepFirst(kBlockBytes & running);
       }
       for (size_t v = 0; v < kVecs; ++v) state[v] = Isa::Xor(state[v], Gather(blocks, v));
-      Isa::Encrypt(key.mac, state);
+      Encrypt(key.mac, state);
       for (size_t v = 0; v < kVecs; ++v) state[v] = Isa::And(state[v], Gather(started, v));
     }
     for (size_t v = 0; v < kVecs; ++v) {
       const Vec last = Isa::And(Gather(lasts, v), Gather(keeps, v));
       state[v] = Isa::Xor(state[v], Isa::Xor(last, Gather(finishes, v)));
     }
-    Isa::Encrypt(key.mac, state);
+    Encrypt(key.mac, state);
     StoreLanes(state, seeds);
   }
 };

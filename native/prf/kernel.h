@@ -12,6 +12,9 @@ constexpr size_t kAesRounds = 10;
 // Items per step of a batch: enough to overlap cache misses, few enough to stay in L1.
 constexpr size_t kTileItems = 256;
 
+// Items that the widest kernel runs side by side. Work is best cut at multiples of it.
+constexpr size_t kMaxLanes = 16;
+
 // One AES block, as two PRF words.
 struct alignas(kBlockBytes) Block {
   uint64_t word[2];

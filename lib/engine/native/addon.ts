@@ -65,7 +65,8 @@ export function loadAddon(): Addon | string {
     );
   }
   try {
-    return require('node-gyp-build')(root);
+    // The addon's own exports are a dictionary to V8, which makes each call a hash lookup.
+    return { ...require('node-gyp-build')(root) };
   } catch (error) {
     const cause = (error as Error).message.trim().split('\n')[0];
     return (
