@@ -1,0 +1,82 @@
+import { fork } from 'node:child_process';
+import { summarize } from '../support/measure.mjs';
+
+export const OPERATIONS = ['add', 'hit', 'miss'];
+const SLICE = 1e6;
+
+/** The slowest would take minutes a round, so they get smaller filters, which only helps them. */
+function capacityFor({ library, kernel, path }, sizing) {
+  if (library === 'bloom-filters') return 10_000;
+  return kernel === 'js' && path === 'single' ? 100_000 : sizing.capacity;
+}
+
+async function start(entry, { shape, sizing }) {
+  const capacity = capacityFor(entry, sizing);
+  const setup = { entry, shape, sizing: { ...sizing, capacity }, slice: Math.min(SLICE, capacity) };
+  const child = fork(new URL('child.mjs', import.meta.url), [JSON.stringify(setup)], {
+    execArgv: ['--expose-gc'],
+    env: { ...process.env, KEYED_FILTERS_KERNEL: entry.kernel ?? '' },
+  });
+  let waiting;
+  child.on('message', (reply) => waiting.resolve(reply));
+  child.on('exit', () => waiting.reject(new Error(`${JSON.stringify(entry)} stopped`)));
+  const reply = () =>
+    new Promise((resolve, reject) => {
+      waiting = { resolve, reject };
+    });
+  await reply();
+  const ask = (...command) => {
+    child.send(command);
+    return reply();
+  };
+  return { entry, capacity, child, ask, samples: { add: [], hit: [], miss: [] }, rates: [] };
+}
+
+/**
+ * Times add, hit and miss for each entry, one process at a time and in turn.
+ * A filter of a million items is made anew for every round. A larger one is filled once, a million
+ * items a turn, and its `add` is the median of those turns.
+ *
+ * @param {{ shape: string, sizing: import('./contenders.mjs').Sizing, rounds: number }} scenario
+ * @param {import('./contenders.mjs').Entry[]} entries
+ * @param {() => void} eachRound Called between rounds, for floors that are to meet the same machine.
+ * @returns {Promise<object[]>}
+ */
+export async function runScenario(scenario, entries, eachRound = () => {}) {
+  const slices = Math.ceil(scenario.sizing.capacity / SLICE);
+  const players = [];
+  for (const entry of entries) players.push(await start(entry, scenario));
+  try {
+    for (let round = 0; round <= scenario.rounds; round++) {
+      const counts = round > 0; // the first round only warms up
+      for (let series = 0; series < slices && (slices === 1 || round === 0); series++) {
+        for (const { ask, samples } of players) {
+          if (series === 0) await ask('reset');
+          const { ns } = await ask('add', series);
+          if (counts || series > 0) samples.add.push(ns);
+        }
+      }
+      for (const { entry, ask, samples, rates } of players) {
+        const [hit, miss] = [await ask('hit'), await ask('miss')];
+        if (hit.share !== 1) throw new Error(`${JSON.stringify(entry)} lost an item`);
+        if (!counts) continue;
+        samples.hit.push(hit.ns);
+        samples.miss.push(miss.ns);
+        rates.push(miss.share);
+      }
+      eachRound();
+    }
+    const rows = [];
+    for (const { entry, capacity, ask, samples, rates } of players) {
+      rows.push({
+        ...entry,
+        ...Object.fromEntries(OPERATIONS.map((name) => [name, summarize(samples[name])])),
+        bytesPerItem: (await ask('size')).bytes / capacity,
+        falsePositiveRate: summarize(rates).median,
+      });
+    }
+    return rows;
+  } finally {
+    for (const { child } of players) child.kill();
+  }
+}

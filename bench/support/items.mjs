@@ -1,0 +1,57 @@
+// Benchmark items, the same in every process. Different series share no item.
+import { Random } from './random.mjs';
+
+/** @typedef {{ data: Buffer, offsets: Uint32Array }} Packed */
+
+const HEX = Buffer.from('0123456789abcdef');
+const LETTERS = Buffer.from('abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_');
+
+/** Each ? becomes a random character. An item takes one of its shape's patterns at random. */
+const SHAPES = {
+  '12 bytes': { alphabet: LETTERS, patterns: ['?'.repeat(12)] },
+  '36-character ids': { alphabet: HEX, patterns: ['????????-????-????-????-????????????'] },
+  'URLs of 60 to 100 bytes': {
+    alphabet: LETTERS,
+    patterns: Array.from(
+      { length: 41 },
+      (_, i) => `https://????????.example/a/${'?'.repeat(33 + i)}`,
+    ),
+  },
+  'non-ASCII text': {
+    alphabet: LETTERS,
+    patterns: [
+      'Zürich-??????????-Straße',
+      '東京都??????????新宿区',
+      'пример-??????????',
+      '🦀??????????',
+    ],
+  },
+};
+
+/** @param {keyof SHAPES} shape @param {number} count @param {number | string} series @returns {Packed} */
+export function packedItems(shape, count, series) {
+  const { alphabet } = SHAPES[shape];
+  const patterns = SHAPES[shape].patterns.map((pattern) => Buffer.from(pattern));
+  const random = new Random(`${shape} ${series}`);
+  const choices = random.bytes(count);
+  const offsets = new Uint32Array(count + 1);
+  for (let i = 0; i < count; i++) {
+    offsets[i + 1] = offsets[i] + patterns[choices[i] % patterns.length].length;
+  }
+  const data = random.bytes(offsets[count]);
+  for (let i = 0, at = 0; i < count; i++) {
+    const pattern = patterns[choices[i] % patterns.length];
+    for (let j = 0; j < pattern.length; j++, at++) {
+      data[at] = pattern[j] === 0x3f ? alphabet[data[at] & (alphabet.length - 1)] : pattern[j];
+    }
+  }
+  return { data, offsets };
+}
+
+/** Flat strings, as a parser would give them. @param {Packed} packed @returns {string[]} */
+export function stringsOf({ data, offsets }) {
+  const strings = [];
+  for (let i = 1; i < offsets.length; i++)
+    strings.push(data.toString('utf8', offsets[i - 1], offsets[i]));
+  return strings;
+}
