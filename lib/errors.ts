@@ -70,6 +70,18 @@ export class UnsupportedVersionError extends FilterError {
   readonly code = 'ERR_UNSUPPORTED_VERSION';
 }
 
+/** No filter is stored in Redis under that name. */
+export class FilterNotFoundError extends FilterError {
+  override readonly name = 'FilterNotFoundError';
+  readonly code = 'ERR_FILTER_NOT_FOUND';
+}
+
+/** Redis did not answer in time. An add may or may not have taken effect. */
+export class RedisTimeoutError extends FilterError {
+  override readonly name = 'RedisTimeoutError';
+  readonly code = 'ERR_REDIS_TIMEOUT';
+}
+
 type TypeErrorCode =
   | 'ERR_INVALID_ARG_TYPE'
   | 'ERR_INVALID_ARG_VALUE'

@@ -28,6 +28,14 @@ export type { SharedHandle } from './filters/sharing.js';
 export type { Item, Normalization } from './items/item.js';
 export type { Items, PackedItems } from './items/packed.js';
 export { FilterKey } from './key.js';
+export type {
+  RotateEvent,
+  RotatingLoadOptions,
+  RotatingOptions,
+  ScalableOptions,
+} from './layered/options.js';
+export { RotatingFilter } from './layered/rotating.js';
+export { ScalableBloomFilter } from './layered/scalable.js';
 export {
   type AnyFilter,
   deserializeFilter,

@@ -7,6 +7,11 @@ import { TRUSTED } from './filters/filter.js';
 import type { AbortOptions, LoadOptions } from './filters/options.js';
 import { LOAD_OPTIONS } from './filters/spec.js';
 import type { Normalization } from './items/item.js';
+import { growthDecoder } from './layered/growth.js';
+import type { RotatingLoadOptions } from './layered/options.js';
+import { RotatingFilter } from './layered/rotating.js';
+import { rotationDecoder } from './layered/rotation.js';
+import { ScalableBloomFilter } from './layered/scalable.js';
 import type { FilterParams } from './params.js';
 import { decodeTable } from './storage/decode-table.js';
 import { type FilePath, loadFile, readPath } from './storage/file.js';
@@ -15,7 +20,10 @@ import { type Decoder, decodeBytes, decodeStream, Feed, readHead } from './stora
 import { describeTable } from './storage/table-format.js';
 
 /** Any filter that can be saved. Tell them apart with `instanceof`. */
-export type AnyFilter = BloomFilter | CuckooFilter;
+export type AnyFilter = BloomFilter | CuckooFilter | ScalableBloomFilter | RotatingFilter;
+
+/** The load options of every kind. Those that do not apply to the kind found are ignored. */
+export type AnyLoadOptions = LoadOptions & RotatingLoadOptions;
 
 /** What a saved filter says about itself. Without the key, none of it is verified. */
 export interface FilterHeader {
@@ -37,22 +45,28 @@ export interface FilterHeader {
 }
 
 const anyKind: Decoder<AnyFilter> = {
-  options: LOAD_OPTIONS,
+  options: [...new Set([...LOAD_OPTIONS, ...rotationDecoder.options])],
   *decode(head, context) {
+    if (head.header.kind === 'scalable') {
+      return new ScalableBloomFilter(TRUSTED, yield* growthDecoder.decode(head, context));
+    }
+    if (head.header.kind === 'rotating') {
+      return new RotatingFilter(TRUSTED, yield* rotationDecoder.decode(head, context));
+    }
     const { part } = yield* decodeTable(head, context.runtime, context);
     return new (head.header.kind === 'bloom' ? BloomFilter : CuckooFilter)(TRUSTED, part);
   },
 };
 
 /** Opens what `serialize` returned, whichever kind it is. */
-export function deserializeFilter(bytes: Uint8Array, options: LoadOptions): AnyFilter {
+export function deserializeFilter(bytes: Uint8Array, options: AnyLoadOptions): AnyFilter {
   return decodeBytes(bytes, options, anyKind);
 }
 
 /** Opens what `save` wrote, whichever kind it is. */
 export function loadFilter(
   path: FilePath,
-  options: LoadOptions & AbortOptions,
+  options: AnyLoadOptions & AbortOptions,
 ): Promise<AnyFilter> {
   return loadFile(path, options, anyKind);
 }
@@ -60,7 +74,7 @@ export function loadFilter(
 /** Opens what `toStream` gave, whichever kind it is. */
 export function filterFromStream(
   stream: AsyncIterable<Uint8Array>,
-  options: LoadOptions & AbortOptions,
+  options: AnyLoadOptions & AbortOptions,
 ): Promise<AnyFilter> {
   return decodeStream(stream, options, anyKind);
 }

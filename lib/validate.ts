@@ -35,6 +35,11 @@ export function readOptions(value: unknown, known: readonly string[], name = 'op
   return options;
 }
 
+/** For an options argument that may be left out. */
+export function optionsOf(value: unknown, known: readonly string[]): Options {
+  return value === undefined ? {} : readOptions(value, known);
+}
+
 export function integer(
   name: string,
   value: unknown,

@@ -21,7 +21,7 @@ import { leastPassing } from './search.js';
 /** Which table to size. `slots` matters to cuckoo filters only. */
 export interface Family {
   readonly kind: Kind;
-  readonly slots: number;
+  readonly slots?: number;
 }
 
 /** What a table must achieve. */
@@ -106,7 +106,7 @@ function smallestBloom(target: Target): BloomParams | undefined {
   return best;
 }
 
-function smallestCuckoo(target: Target, slots: number): CuckooParams | undefined {
+function smallestCuckoo(target: Target, slots: number = DEFAULT_SLOTS): CuckooParams | undefined {
   const buckets = bucketsFor(target.items, slots);
   if (buckets > MAX_BUCKETS) return undefined;
   const shape = (tagBits: number): CuckooParams => {
@@ -116,7 +116,7 @@ function smallestCuckoo(target: Target, slots: number): CuckooParams | undefined
   return tagBits === undefined ? undefined : shape(tagBits);
 }
 
-function unreachable({ kind, slots }: Family, target: Target): RangeError {
+function unreachable({ kind, slots = DEFAULT_SLOTS }: Family, target: Target): RangeError {
   const epsilon = target.epsilon(kind === 'bloom' ? 1 : DEFAULT_MAX_KICKS + 3);
   const start = `No ${kind} filter reaches falsePositiveRate ${target.rate}`;
   if (epsilon >= target.rate) {

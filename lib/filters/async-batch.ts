@@ -1,13 +1,19 @@
 // addManyAsync and hasManyAsync.
 import { availableParallelism } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
-import { throwIfAborted } from '../abort.js';
+import { readSignal, throwIfAborted } from '../abort.js';
 import { HAS, type Verb } from '../engine/engine.js';
 import { type Packed, slicePacked } from '../items/packed.js';
-import type { Source } from '../items/source.js';
+import { listSource, readSource, type Source } from '../items/source.js';
 import { type StepSize, stepsOf } from '../items/steps.js';
+import type { Queue } from '../queue.js';
+import { optionsOf } from '../validate.js';
 import type { Answers, Backend } from './backend.js';
-import type { Results } from './results.js';
+import { Results } from './results.js';
+
+/** A backend, or something that can only work in the background. */
+export type AsyncTarget =
+  Backend | Required<Pick<Backend, 'rules' | 'engine' | 'assertUsable' | 'background'>>;
 
 /** The event loop only copies these. */
 const BACKGROUND_STEP: StepSize = { items: 32_768, bytes: 2 ** 20 };
@@ -20,9 +26,9 @@ function queryThreads(): number {
   return Math.max(1, Math.min(availableParallelism(), pool - 1));
 }
 
-async function runInline(backend: Backend, verb: Verb, items: Packed): Promise<Answers> {
+async function runInline(backend: AsyncTarget, verb: Verb, items: Packed): Promise<Answers> {
   const results = new Uint8Array(items.count);
-  const progress = backend.run(verb, items, results);
+  const progress = (backend as Backend).run(verb, items, results);
   await setImmediate();
   return { ...progress, results };
 }
@@ -56,7 +62,7 @@ class Pipeline {
 }
 
 export async function runBatchAsync(
-  backend: Backend,
+  backend: AsyncTarget,
   verb: Verb,
   source: Source,
   results: Results,
@@ -82,5 +88,27 @@ export async function runBatchAsync(
   } finally {
     // A failure among the steps under way comes earlier in the batch, and so takes precedence.
     await pipeline.drainTo(0);
+  }
+}
+
+/** A whole call, from the caller's arguments. With a `queue`, it waits its turn. */
+export async function batchAsync(
+  target: AsyncTarget,
+  verb: Verb,
+  items: unknown,
+  options: unknown,
+  queue?: Queue,
+): Promise<Uint8Array> {
+  const given = optionsOf(options, ['out', 'signal']);
+  const signal = readSignal(given.signal);
+  // A copy, because callers commonly refill their array as soon as the call returns.
+  const source = Array.isArray(items) ? listSource(items.slice()) : readSource(items);
+  const results = new Results(source, given.out);
+  const run = (): Promise<void> => runBatchAsync(target, verb, source, results, signal);
+  try {
+    await (queue ? queue.run(run, signal) : run());
+    return results.finish();
+  } catch (error) {
+    throw results.stoppedBy(error);
   }
 }

@@ -2,6 +2,8 @@ import type { Engine, Verb } from '../engine/engine.js';
 import type { ItemRules, PlainItem } from '../items/item.js';
 import type { Packed } from '../items/packed.js';
 import type { Saved } from '../storage/writer.js';
+import type { Options } from '../validate.js';
+import type { Guarantee } from './guarantee.js';
 
 export interface Progress {
   readonly processed: number;
@@ -32,6 +34,7 @@ export interface Backend {
     queriesLeft(): number;
   };
   status(): FilterStatus;
+  guarantee(guessability: Options): Guarantee;
   /** The saved form, as of now. */
   saved(): Saved;
   close(): void;

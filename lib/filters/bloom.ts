@@ -4,9 +4,9 @@ import type { BloomParams } from '../params.js';
 import { decodeTableFile } from '../storage/decode-table.js';
 import { type FilePath, loadFile } from '../storage/file.js';
 import { decodeBytes, decodeStream } from '../storage/reader.js';
-import { wrongType } from '../validate.js';
+import { optionsOf, wrongType } from '../validate.js';
 import { buildPart, buildPartAsync, createPart } from './build.js';
-import { findBackend, optionsOf, TRUSTED } from './filter.js';
+import { findBackend, TRUSTED } from './filter.js';
 import { merge } from './merge.js';
 import type {
   AbortOptions,

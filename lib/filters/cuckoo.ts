@@ -4,8 +4,9 @@ import type { CuckooParams } from '../params.js';
 import { decodeTableFile } from '../storage/decode-table.js';
 import { type FilePath, loadFile } from '../storage/file.js';
 import { decodeBytes, decodeStream } from '../storage/reader.js';
+import { optionsOf } from '../validate.js';
 import { buildPart, buildPartAsync, createPart } from './build.js';
-import { optionsOf, TRUSTED } from './filter.js';
+import { TRUSTED } from './filter.js';
 import type {
   AbortOptions,
   BuildOptions,

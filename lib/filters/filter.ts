@@ -1,20 +1,21 @@
 import type { Readable } from 'node:stream';
 import { inspect } from 'node:util';
 import { readSignal } from '../abort.js';
+import { GUESSABILITY_OPTIONS, type Guessability } from '../bounds/privacy.js';
 import { ADD, type EngineName, HAS, type Verb } from '../engine/engine.js';
 import { typeError, wrongThis } from '../errors.js';
 import { type Item, type Normalization, plainItem } from '../items/item.js';
 import type { Items } from '../items/packed.js';
-import { listSource, readSource } from '../items/source.js';
+import { readSource } from '../items/source.js';
 import { Queue } from '../queue.js';
 import { type FilePath, readPath, saveFile } from '../storage/file.js';
 import { toBytes, toReadable } from '../storage/writer.js';
-import { type Options, readOptions } from '../validate.js';
-import { runBatchAsync } from './async-batch.js';
+import { optionsOf } from '../validate.js';
+import { batchAsync } from './async-batch.js';
 import type { Backend } from './backend.js';
 import { runBatch } from './batch.js';
+import type { Guarantee } from './guarantee.js';
 import type { AbortOptions, BatchOptions } from './options.js';
-import { Results } from './results.js';
 
 /** @internal Proves that a constructor was called by this package. */
 export const TRUSTED: symbol = Symbol('keyed-filters');
@@ -36,11 +37,6 @@ function own(filter: unknown): Backend {
   const backend = findBackend(filter);
   if (backend === undefined) throw wrongThis('filter');
   return backend;
-}
-
-/** @internal */
-export function optionsOf(value: unknown, known: readonly string[]): Options {
-  return value === undefined ? {} : readOptions(value, known);
 }
 
 /** What every in-process filter can do. */
@@ -120,18 +116,19 @@ export abstract class Filter {
     options: unknown,
   ): Promise<Uint8Array> {
     const backend = own(filter);
-    const given = optionsOf(options, ['out', 'signal']);
-    const signal = readSignal(given.signal);
-    // A copy, because callers commonly refill their array as soon as the call returns.
-    const source = Array.isArray(items) ? listSource(items.slice()) : readSource(items);
-    const results = new Results(source, given.out);
     filter.#queue ??= new Queue();
-    try {
-      await filter.#queue.run(() => runBatchAsync(backend, verb, source, results, signal), signal);
-      return results.finish();
-    } catch (error) {
-      throw results.stoppedBy(error);
-    }
+    return batchAsync(backend, verb, items, options, filter.#queue);
+  }
+
+  /**
+   * The paper's bounds for what this filter has served so far. `rep` means something only if you
+   * say how hard the items are to guess.
+   *
+   * @example
+   * seen.guarantee({ minEntropyBits: 100 });
+   */
+  guarantee(guessability?: Guessability): Guarantee {
+    return own(this).guarantee(optionsOf(guessability, GUESSABILITY_OPTIONS));
   }
 
   /** The saved form, in a buffer of its own that `postMessage` can transfer. It holds no key. */

@@ -22,13 +22,16 @@ import { withMaterial } from '../key.js';
 import { type FilterParams, labelOf, tableBytes } from '../params.js';
 import { saveTable } from '../storage/table-format.js';
 import type { Saved } from '../storage/writer.js';
+import type { Options } from '../validate.js';
 import type { Answers, Backend, FilterStatus, Progress } from './backend.js';
+import { type Guarantee, guaranteeOf } from './guarantee.js';
 import type { BudgetCallback } from './options.js';
 import { assertFits, type Runtime, type Spec } from './spec.js';
 
-export function configOf(spec: Spec): TableConfig {
+export function configOf(spec: Spec, fullAtCapacity = false): TableConfig {
   const { params, maxItemBytes, maxOperations = Infinity, maxSetBits = Infinity } = spec;
-  const maxCount = maxOperations === Infinity ? Infinity : (spec.capacity as number);
+  const maxCount =
+    fullAtCapacity || maxOperations < Infinity ? (spec.capacity as number) : Infinity;
   return { params, maxItemBytes, maxOperations, maxCount, maxSetBits };
 }
 
@@ -67,13 +70,14 @@ export class Part implements Backend {
     };
   }
 
-  static open(spec: Spec, { key, engine, maxBytes, onBudgetExceeded }: Runtime): Part {
-    assertFits(tableBytes(spec.params), maxBytes);
+  static open(spec: Spec, runtime: Runtime): Part {
+    const { key, engine, maxBytes, onBudgetExceeded, bytesInUse = 0 } = runtime;
+    assertFits(bytesInUse + tableBytes(spec.params), maxBytes);
     const table = withMaterial(
       key,
       labelOf(spec.params),
       Buffer.from(spec.salt, 'hex'),
-      (subkeys) => engine.open(configOf(spec), subkeys),
+      (subkeys) => engine.open(configOf(spec, runtime.fullAtCapacity), subkeys),
     );
     return new Part(spec, engine, table, onBudgetExceeded);
   }
@@ -195,6 +199,10 @@ export class Part implements Backend {
       isFull: state.full,
       falsePositiveRate: stateRate(this.spec.params, state),
     };
+  }
+
+  guarantee(guessability: Options): Guarantee {
+    return guaranteeOf(this.spec, this.table.state(), guessability);
   }
 
   saved(): Saved {

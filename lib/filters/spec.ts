@@ -2,6 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import { totalmem } from 'node:os';
 import {
+  type Family,
   type Intent,
   intentTarget,
   maxSetBitsFor,
@@ -36,6 +37,10 @@ export interface Runtime {
   readonly engine: Engine;
   readonly maxBytes: number;
   readonly onBudgetExceeded?: BudgetCallback;
+  /** How much of maxBytes the filter's other layers take. */
+  readonly bytesInUse?: number;
+  /** Be full at exactly the capacity, though the table has room for a few more. */
+  readonly fullAtCapacity?: boolean;
 }
 
 export const RUNTIME_OPTIONS: readonly string[] = ['key', 'engine', 'maxBytes'];
@@ -91,6 +96,12 @@ export function hasRawParams(kind: Kind, options: Options): boolean {
 
 type Sizing = Pick<Spec, 'params' | 'maxSetBits' | keyof Intent>;
 
+export function sizingFor(family: Family, intent: Intent, maxItemBytes: number): Sizing {
+  const params = smallestTable(family, intentTarget(intent, maxItemBytes));
+  if (params.kind === 'cuckoo' || intent.maxOperations !== undefined) return { params, ...intent };
+  return { params, ...intent, maxSetBits: maxSetBitsFor(params, intent.falsePositiveRate) };
+}
+
 function readSizing(kind: Kind, options: Options, maxItemBytes: number): Sizing {
   if (hasRawParams(kind, options)) {
     refuse(options, INTENT_OPTIONS, `with ${shapeOptions(kind).join(' or ')}. Size it one way`);
@@ -102,10 +113,7 @@ function readSizing(kind: Kind, options: Options, maxItemBytes: number): Sizing 
       `Give capacity and falsePositiveRate, or ${shapeOptions(kind).slice(0, 2).join(' and ')}.`,
     );
   }
-  const intent = readIntent(options);
-  const params = smallestTable(readFamily(kind, options), intentTarget(intent, maxItemBytes));
-  if (params.kind === 'cuckoo' || intent.maxOperations !== undefined) return { params, ...intent };
-  return { params, ...intent, maxSetBits: maxSetBitsFor(params, intent.falsePositiveRate) };
+  return sizingFor(readFamily(kind, options), readIntent(options), maxItemBytes);
 }
 
 export function readSpec(kind: Kind, options: Options, key: FilterKey): Spec {

@@ -1,8 +1,6 @@
-import { GUESSABILITY_OPTIONS, type Guessability } from '../bounds/privacy.js';
 import { type FilterParams, tableBytes } from '../params.js';
 import { allocateResult } from '../storage/writer.js';
-import { backendOf, Filter, optionsOf } from './filter.js';
-import { type Guarantee, guaranteeOf } from './guarantee.js';
+import { backendOf, Filter } from './filter.js';
 import { Part } from './part.js';
 import { type SharedHandle, share } from './sharing.js';
 
@@ -39,19 +37,6 @@ export abstract class TableFilter<Params extends FilterParams> extends Filter {
 
   get isFrozen(): boolean {
     return partOf(this).spec.frozen;
-  }
-
-  /**
-   * The paper's bounds for what this filter has served so far. `rep` means something only if you
-   * say how hard the items are to guess.
-   *
-   * @example
-   * seen.guarantee({ minEntropyBits: 100 });
-   */
-  guarantee(guessability?: Guessability): Guarantee {
-    const part = partOf(this);
-    const options = optionsOf(guessability, GUESSABILITY_OPTIONS);
-    return guaranteeOf(part.spec, part.table.state(), options);
   }
 
   /** A copy of the table: the paper's Reveal. Without the key it shows only about how full it is. */

@@ -87,3 +87,17 @@ export function countWellPlaced({ data, layout, count }: Packed): number {
     good++;
   return good;
 }
+
+/** @internal A copy of some items, whose offsets have been checked. */
+export function pickPacked(items: Packed, picks: readonly number[]): Packed {
+  const layout = new Uint32Array(picks.length + 1);
+  for (const [i, pick] of picks.entries()) {
+    layout[i + 1] = layout[i] + startOf(items, pick + 1) - startOf(items, pick);
+  }
+  const data = new Uint8Array(layout[picks.length]);
+  for (const [i, pick] of picks.entries()) {
+    let from = startOf(items, pick);
+    for (let to = layout[i]; to < layout[i + 1]; ) data[to++] = items.data[from++];
+  }
+  return { data, layout, count: picks.length };
+}

@@ -1,0 +1,239 @@
+// The backend of a rotating filter. A generation is one layer, or more if the key changed in it.
+import { ADD } from '../engine/engine.js';
+import { BudgetExceededError, FilterFullError, WrongKeyError } from '../errors.js';
+import type { Progress } from '../filters/backend.js';
+import { Part } from '../filters/part.js';
+import { assertFits, RUNTIME_OPTIONS, type Runtime, type Spec } from '../filters/spec.js';
+import type { PlainItem } from '../items/item.js';
+import type { Packed } from '../items/packed.js';
+import { type FilterKey, requireKey, retainKey } from '../key.js';
+import { tableBytes } from '../params.js';
+import { assertPlausible, wrongKind } from '../storage/header.js';
+import { decodeLayers } from '../storage/layered-format.js';
+import type { Decoder } from '../storage/reader.js';
+import { numberBetween, type Options, optionalFunction, wrongType } from '../validate.js';
+import { type Identity, type Layer, Layers } from './layers.js';
+import type { RotateEvent } from './options.js';
+
+export const MAX_GENERATIONS = 64;
+export const HOOK_OPTIONS: readonly string[] = ['clock', 'onRotate'];
+
+/** Indexes into a layer's record. */
+const GENERATION = 0;
+const LAST_ADD = 1;
+
+export interface Schedule {
+  readonly generations: number;
+  /** 0 for no limit. */
+  readonly maxAgeMs: number;
+  /** The latest time seen. It never goes back, so neither does any item's age. */
+  now: number;
+  /** When the newest generation began, by the clock and in operations. */
+  turnedAt: number;
+  turnedAtOperation: number;
+}
+
+export class Rotation extends Layers {
+  readonly schedule: Schedule;
+  readonly #clock: () => number;
+  readonly #onRotate: ((event: RotateEvent) => void) | undefined;
+
+  constructor(identity: Identity, runtime: Runtime, schedule: Schedule, hooks: Options) {
+    super(identity, { ...runtime, fullAtCapacity: true });
+    this.schedule = schedule;
+    this.#clock = optionalFunction('clock', hooks.clock) ?? (() => Date.now());
+    this.#onRotate = optionalFunction('onRotate', hooks.onRotate);
+  }
+
+  /** Makes the first generation. */
+  start(): this {
+    const spec = this.#nextSpec(this.runtime.key);
+    assertFits(this.schedule.generations * tableBytes(spec.params), this.runtime.maxBytes);
+    this.#readClock();
+    this.schedule.turnedAt = this.schedule.now;
+    this.adopt(Part.open(spec, this.runtime), [0, 0]);
+    return this;
+  }
+
+  /** The keys that live layers were made with, oldest first. */
+  get keyIds(): string[] {
+    this.assertUsable();
+    return [...new Set(this.layers.map(({ part }) => part.keyId))];
+  }
+
+  /**
+   * Each generation holds the whole capacity, since an item that is added again takes room again.
+   * The rate is shared among twice as many layers as generations, which leaves room for key
+   * changes. A layer is queried in every generation that it lives through, and budgeted for them.
+   */
+  #nextSpec(key: FilterKey): Spec {
+    const { capacity, falsePositiveRate, maxOperations } = this.identity;
+    const { generations } = this.schedule;
+    const intent = {
+      capacity,
+      falsePositiveRate: falsePositiveRate / (2 * generations),
+      maxOperations: maxOperations && maxOperations * generations,
+    };
+    return this.specFor(intent, key);
+  }
+
+  #readClock(): void {
+    if (this.schedule.maxAgeMs === 0) return;
+    const time = numberBetween("The clock's time", this.#clock(), 0, Number.MAX_SAFE_INTEGER);
+    this.schedule.now = Math.max(this.schedule.now, Math.floor(time));
+  }
+
+  #generationCount(): number {
+    return new Set(this.layers.map(({ record }) => record[GENERATION])).size;
+  }
+
+  /** Whether it holds an item that maxAgeMs still protects. */
+  #isYoung({ part, record }: Layer): boolean {
+    const { now, maxAgeMs } = this.schedule;
+    return now - record[LAST_ADD] < maxAgeMs && part.table.state().count > 0;
+  }
+
+  /** What the next turn must forget: no layer outlives the turns that it was budgeted for. */
+  #dueToGo(): Layer[] {
+    const last = this.newest.record[GENERATION] + 1 - this.schedule.generations;
+    return this.layers.filter(({ record }) => record[GENERATION] <= last);
+  }
+
+  #forget(layers: readonly Layer[]): void {
+    this.layers = this.layers.filter((layer) => !layers.includes(layer));
+    for (const { part } of layers) part.close();
+  }
+
+  #expire(): void {
+    const { now, maxAgeMs } = this.schedule;
+    const hasExpired = (layer: Layer): boolean =>
+      layer !== this.newest && now - layer.record[LAST_ADD] >= maxAgeMs;
+    if (maxAgeMs > 0 && this.layers.some(hasExpired)) this.#forget(this.layers.filter(hasExpired));
+  }
+
+  protected canMakeRoom(): boolean {
+    return !this.#dueToGo().some((layer) => this.#isYoung(layer));
+  }
+
+  /** The new layer is allocated first, so that a failure loses nothing. */
+  #turn(reason: RotateEvent['reason']): void {
+    if (!this.canMakeRoom()) {
+      const Refusal = reason === 'budget' ? BudgetExceededError : FilterFullError;
+      const remedy = reason === 'budget' ? 'maxOperations' : 'capacity';
+      throw new Refusal(
+        'The filter cannot turn over yet: that would forget items younger than maxAgeMs. Nothing ' +
+          `was lost. Try again later, or raise ${remedy} or generations.`,
+      );
+    }
+    const part = Part.open(this.#nextSpec(this.runtime.key), this.runtime);
+    const generation = this.newest.record[GENERATION] + 1;
+    this.#forget(this.#dueToGo());
+    this.adopt(part, [generation, 0]);
+    this.#expire();
+    this.schedule.turnedAt = this.schedule.now;
+    this.schedule.turnedAtOperation = this.operations;
+    this.#onRotate?.({ reason, keyId: this.keyId });
+  }
+
+  protected makeRoom(): void {
+    this.#turn('count');
+  }
+
+  protected prepare(): number {
+    const { schedule } = this;
+    if (schedule.maxAgeMs > 0) {
+      this.#readClock();
+      this.assertUsable();
+      this.#expire();
+      const period = schedule.maxAgeMs / (schedule.generations - 1);
+      if (schedule.now - schedule.turnedAt >= period && this.canMakeRoom()) this.#turn('age');
+    }
+    const { maxOperations = Infinity } = this.identity;
+    const left = (): number => maxOperations - (this.operations - schedule.turnedAtOperation);
+    if (left() <= 0) this.#turn('budget');
+    return Math.max(1, left()); // onRotate may itself have used the filter
+  }
+
+  rotate(): void {
+    this.#readClock();
+    this.assertUsable();
+    this.#expire();
+    this.#turn('manual');
+  }
+
+  /** Continues the newest generation in a layer under another key, and forgets nothing. */
+  changeKey(key: FilterKey): void {
+    const { part: last, record } = this.newest;
+    const unused = last.table.state().count === 0 ? [this.newest] : [];
+    if (this.layers.length - unused.length - this.#generationCount() >= this.schedule.generations) {
+      throw new FilterFullError(
+        `The key has changed ${this.schedule.generations} times within the live window, which is ` +
+          'all that the rate allows for. Wait for a turn, or call rotate() to forget the oldest.',
+      );
+    }
+    const bytesInUse = this.byteLength - unused.length * tableBytes(last.spec.params);
+    const part = Part.open(this.#nextSpec(key), { ...this.runtime, key, bytesInUse });
+    this.adopt(part, [record[GENERATION], 0]);
+    this.#forget(unused);
+    this.runtime.key.destroy();
+    this.runtime = { ...this.runtime, key: retainKey(key) };
+    this.#onRotate?.({ reason: 'key', keyId: key.id });
+  }
+
+  /** An item that an older layer holds goes into the newest too, which makes it recent again. */
+  protected addOne(item: PlainItem, held: boolean): boolean {
+    const { part, record } = this.newest;
+    const added = part.add(item);
+    record[LAST_ADD] = this.schedule.now;
+    return added && !held;
+  }
+
+  protected addStep(items: Packed, held: Uint8Array, out: Uint8Array): Progress {
+    const { part, record } = this.newest;
+    const progress = part.run(ADD, items, out);
+    if (progress.processed > 0) record[LAST_ADD] = this.schedule.now;
+    for (let i = 0; i < progress.processed; i++) out[i] &= held[i] ^ 1;
+    return progress;
+  }
+
+  protected headerFields(): number[] {
+    const { generations, maxAgeMs, now, turnedAt, turnedAtOperation } = this.schedule;
+    return [generations, maxAgeMs, now, turnedAt, turnedAtOperation];
+  }
+}
+
+export const rotationDecoder: Decoder<Rotation> = {
+  options: [...RUNTIME_OPTIONS, ...HOOK_OPTIONS, 'previousKeys'],
+  *decode(head, context) {
+    const { header } = head;
+    if (header.kind !== 'rotating') throw wrongKind(header.kind, 'rotating');
+    const { runtime, options } = context;
+    const { previousKeys = [] } = options;
+    if (!Array.isArray(previousKeys)) throw wrongType('previousKeys', 'an array', previousKeys);
+    const keys = [runtime.key, ...previousKeys.map(requireKey)];
+    const [layerCount, generations, maxAgeMs, now, turnedAt, turnedAtOperation] = header.fields;
+    const layers = yield* decodeLayers(head, context, {
+      headerFields: 5,
+      recordFields: 2,
+      accepts: ({ operations }) =>
+        generations >= 2 &&
+        generations <= MAX_GENERATIONS &&
+        layerCount <= 2 * generations &&
+        turnedAt <= now &&
+        turnedAtOperation <= operations,
+      runtimeFor({ keyId }) {
+        const key = keys.find(({ id }) => id === keyId);
+        if (key) return { ...runtime, key, fullAtCapacity: true };
+        const error = new WrongKeyError(keyId, runtime.key.id);
+        error.message = `Part of the window was made with key ${keyId}. Pass it in previousKeys.`;
+        throw error;
+      },
+    });
+    const order = layers.map(({ record }) => record[GENERATION]);
+    assertPlausible(order.every((generation, i) => i === 0 || generation >= order[i - 1]));
+    const schedule = { generations, maxAgeMs, now, turnedAt, turnedAtOperation };
+    const rotation = new Rotation(header as Identity, runtime, schedule, options);
+    for (const { part, record } of layers) rotation.adopt(part, record);
+    return rotation;
+  },
+};
