@@ -1,0 +1,41 @@
+import { stat } from 'node:fs/promises';
+import { loadHeader } from '../../load.js';
+import { about, openFilter } from '../filter-file.js';
+import { findKey, type KeyFlags } from '../key-file.js';
+import { formatBytes, formatChance, formatCount, formatTable, report } from '../output.js';
+import { describeParams } from './plan.js';
+
+export async function inspect(file: string, flags: KeyFlags & { json?: boolean }): Promise<void> {
+  const key = await findKey(flags);
+  const header = await about(file, loadHeader(file));
+  const filter = key && (await openFilter(file, key));
+  const salt = Buffer.from(header.salt).toString('hex');
+  const { size } = await stat(file);
+  const row = <T>(
+    name: string,
+    value: T | undefined,
+    format: (value: T) => string = String,
+  ): string[][] => (value === undefined ? [] : [[name, format(value)]]);
+  const table = formatTable([
+    [
+      'verified',
+      filter ? 'yes' : 'no: without the key, this header is unverified and may be forged',
+    ],
+    ['kind', `${header.kind}, format version ${header.version}`],
+    ...row('shape', header.params, describeParams),
+    ['file size', formatBytes(size)],
+    ['key id', header.keyId],
+    ['salt', salt],
+    ['items', formatCount(header.count)],
+    ...row('capacity', header.capacity, formatCount),
+    ...row('promised rate', header.falsePositiveRate, formatChance),
+    ...row('rate now', filter?.falsePositiveRate, formatChance),
+    ['operations', formatCount(header.operations)],
+    ...row('max operations', header.maxOperations, formatCount),
+    ['max item bytes', formatCount(header.maxItemBytes)],
+    ['normalize', header.normalize.join(', ') || 'none'],
+    ['frozen', header.frozen ? 'yes' : 'no'],
+  ]);
+  const state = { fileBytes: size, currentFalsePositiveRate: filter?.falsePositiveRate };
+  await report(flags, { verified: filter !== undefined, ...header, salt, ...state }, table);
+}

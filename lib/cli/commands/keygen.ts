@@ -1,0 +1,18 @@
+import { writeFile } from 'node:fs/promises';
+import { FilterKey } from '../../key.js';
+import { CliError } from '../failure.js';
+import { report } from '../output.js';
+
+export async function keygen(flags: { out?: string; json?: boolean }): Promise<void> {
+  const key = FilterKey.generate();
+  const text = key.exportSecret().toString('hex');
+  const { out } = flags;
+  if (out === undefined) return report(flags, { keyId: key.id, key: text }, text);
+  try {
+    await writeFile(out, `${text}\n`, { flag: 'wx', mode: 0o600, flush: true });
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error;
+    throw new CliError(`${out} exists, and filters may depend on it. Choose another --out.`);
+  }
+  return report(flags, { keyId: key.id, file: out }, `Wrote key ${key.id} to ${out}`);
+}

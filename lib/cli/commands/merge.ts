@@ -1,0 +1,51 @@
+import { BloomFilter } from '../../filters/bloom.js';
+import { loadHeader } from '../../load.js';
+import { CliError } from '../failure.js';
+import { about, openFilter } from '../filter-file.js';
+import { explainRefusal } from '../intake.js';
+import { type KeyFlags, needKey } from '../key-file.js';
+import { formatBytes, formatCount, report } from '../output.js';
+import { checkTarget, lockTarget, saveTo } from '../target.js';
+
+export async function merge(
+  files: string[],
+  flags: KeyFlags & { out: string; json?: boolean },
+): Promise<void> {
+  const { out } = flags;
+  const key = await needKey(flags);
+  await checkTarget(out, [flags.keyFile]);
+  await lockTarget(out);
+  const open = async (file: string): Promise<BloomFilter> => {
+    const filter = await openFilter(file, key);
+    if (filter instanceof BloomFilter) return filter;
+    throw new CliError(
+      `${file} is not a Bloom filter, and only those merge. Build from the joined lists.`,
+    );
+  };
+
+  const headers = await Promise.all(files.map((file) => about(file, loadHeader(file))));
+  const base = headers.findIndex(({ frozen }) => !frozen);
+  if (base < 0) throw new CliError('All these filters are frozen. Build one without --frozen.');
+  const union = await open(files[base]);
+  for (const file of files.filter((_, i) => i !== base)) {
+    const other = await open(file);
+    try {
+      union.merge(other);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'ERR_INCOMPATIBLE_FILTER')
+        explainRefusal(error);
+      throw new CliError(
+        `${file} does not match ${files[base]}. Build all parts with the same --salt, --capacity, ` +
+          '--rate and item flags; inspect shows them.',
+      );
+    }
+    other.close();
+  }
+  await saveTo(out, union);
+  const { count, byteLength: bytes, falsePositiveRate, keyId } = union;
+  await report(
+    flags,
+    { file: out, count, bytes, falsePositiveRate, keyId },
+    `${out}: ${files.length} filters merged, at most ${formatCount(count)} items, ${formatBytes(bytes)}`,
+  );
+}

@@ -1,0 +1,60 @@
+import { type Plan, plan as planTable } from '../../bounds/plan.js';
+import { type FilterParams, KINDS } from '../../params.js';
+import { describeFailure } from '../failure.js';
+import { formatBytes, formatChance, formatCount, formatTable, report } from '../output.js';
+
+export interface SizingFlags {
+  readonly rate: number;
+  readonly maxOperations?: number;
+  readonly maxItemBytes?: number;
+  readonly json?: boolean;
+}
+
+export function describeParams(params: FilterParams): string {
+  return params.kind === 'bloom'
+    ? `${formatCount(params.bits)} bits, ${params.hashes} hashes`
+    : `${formatCount(params.buckets)} buckets of ${params.slots} ${params.tagBits}-bit tags`;
+}
+
+export function describePromise(capacity: number, rate: number, maxOperations?: number): string {
+  const start = `It holds ${formatCount(capacity)} items and never denies one.`;
+  return maxOperations === undefined
+    ? `${start} Whoever chose them, an item it has never seen matches with a chance of at most ` +
+        `${formatChance(rate)}. Someone who finds such an item by querying can use it again.`
+    : `${start} In ${formatCount(maxOperations)} adds and queries, the chance that anyone meets ` +
+        `even one false match is at most ${formatChance(rate)}. After that many it stops answering.`;
+}
+
+export function plan(flags: SizingFlags & { capacity: number }): Promise<void> {
+  const { capacity, rate, maxOperations, maxItemBytes } = flags;
+  const plans = KINDS.map((kind): Plan | Error => {
+    try {
+      return planTable({ kind, capacity, falsePositiveRate: rate, maxOperations, maxItemBytes });
+    } catch (error) {
+      return error as Error;
+    }
+  });
+  if (plans.every((each) => each instanceof Error)) throw plans[0];
+
+  const row = (name: string, cell: (plan: Plan) => string): string[] => [
+    name,
+    ...plans.map((each) => (each instanceof Error ? '-' : cell(each))),
+  ];
+  const table = formatTable([
+    ['', 'Bloom', 'cuckoo'],
+    row('size', ({ bytes }) => formatBytes(bytes)),
+    row('bits per item', ({ bytes }) => ((8 * bytes) / capacity).toFixed(1)),
+    row('against an unprotected filter', ({ overhead }) => `${overhead.toFixed(2)}x`),
+    row('shape', ({ params }) => describeParams(params)),
+  ]);
+  const promise = describePromise(capacity, rate, maxOperations);
+  const refusals = plans.filter((each) => each instanceof Error).map(describeFailure);
+  const [bloom, cuckoo] = plans.map((each) =>
+    each instanceof Error ? { error: describeFailure(each) } : each,
+  );
+  return report(
+    flags,
+    { capacity, falsePositiveRate: rate, maxOperations, promise, bloom, cuckoo },
+    [table, promise.replaceAll('. ', '.\n'), ...refusals].join('\n\n'),
+  );
+}

@@ -1,0 +1,17 @@
+import type { FilterKey } from '../key.js';
+import { type AnyFilter, loadFilter } from '../load.js';
+import { CliError, naming } from './failure.js';
+
+/** Loads any kind of filter, with errors that say which file they are about. */
+export function openFilter(path: string, key: FilterKey): Promise<AnyFilter> {
+  return about(path, loadFilter(path, { key }));
+}
+
+export async function about<T>(path: string, reading: Promise<T>): Promise<T> {
+  try {
+    return await naming(path, reading);
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    throw code?.startsWith('ERR_') ? new CliError(`${path}: ${message}`) : error;
+  }
+}

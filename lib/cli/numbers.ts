@@ -1,0 +1,45 @@
+// Numbers as people type them. Whatever could be read two ways is refused.
+import { InvalidArgumentError } from 'commander';
+
+const POWERS_OF_TEN: Record<string, number> = { k: 3, K: 3, M: 6, G: 9, B: 9, T: 12, '%': -2 };
+
+function parse(typed: string): number | undefined {
+  const text = typed.trim();
+  const power = /^(2|10)(?:\^|\*\*)(-?\d+)$/.exec(text);
+  if (power) return power[1] === '2' ? 2 ** Number(power[2]) : Number(`1e${power[2]}`);
+  if (/^[1-9]\d{0,2}([,_ ])\d{3}(\1\d{3})*$/.test(text)) return Number(text.replace(/\D/g, ''));
+  const plain = /^(\d+\.?\d*|\.\d+)(?:[eE]([+-]?\d+)| ?([kKMGBT%]))?$/.exec(text);
+  // Scaled as text, so that 0.1% is exactly the double nearest to 0.001.
+  return plain ? Number(`${plain[1]}e${plain[2] ?? POWERS_OF_TEN[plain[3]] ?? 0}`) : undefined;
+}
+
+export function parseCount(text: string): number {
+  if (/^[1-9]\d{0,2}\.\d{3}(?![\deE])/.test(text.trim())) {
+    throw new InvalidArgumentError(
+      'Its dot may mark thousands or decimals. Write 1500, 1,500 or 1.5k.',
+    );
+  }
+  const value = text.includes('%') ? undefined : parse(text);
+  if (value === undefined || !Number.isSafeInteger(value) || value < 1) {
+    throw new InvalidArgumentError(
+      'Write a whole number above 0, such as 1e6, 1,000,000, 10M or 2^30.',
+    );
+  }
+  return value;
+}
+
+export function parseRate(text: string): number {
+  const value = parse(text);
+  if (value !== undefined && value > 0 && value < 1) return value;
+  const isBare = value !== undefined && value >= 1 && value < 100 && !text.includes('%');
+  throw new InvalidArgumentError(
+    isBare
+      ? `A rate is below 1. For ${value} percent, write ${value}%.`
+      : 'Write a rate between 0 and 1 with a decimal point, such as 0.001, 0.1%, 1e-6 or 2^-20.',
+  );
+}
+
+export function parseSalt(text: string): Uint8Array {
+  if (/^[0-9a-f]{32}$/i.test(text)) return Buffer.from(text, 'hex');
+  throw new InvalidArgumentError('A salt is 32 hex digits, as inspect prints it.');
+}

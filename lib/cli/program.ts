@@ -1,0 +1,107 @@
+// The commands, their flags and their help.
+import { Command, Option } from 'commander';
+import { NORMALIZATIONS } from '../items/item.js';
+import { KINDS } from '../params.js';
+import { add } from './commands/add.js';
+import { build } from './commands/build.js';
+import { inspect } from './commands/inspect.js';
+import { keygen } from './commands/keygen.js';
+import { merge } from './commands/merge.js';
+import { plan } from './commands/plan.js';
+import { query } from './commands/query.js';
+import { parseCount, parseRate, parseSalt } from './numbers.js';
+
+const INPUT = 'a file with one item a line, gzipped or not; - for standard input';
+
+function withKey(command: Command): Command {
+  return command.option('--key-file <file>', 'where the key is (default: $KEYED_FILTERS_KEY)');
+}
+
+function withInput(command: Command): Command {
+  return withKey(command)
+    .option('--encoding <name>', 'for input with no byte-order mark (default: utf-8)')
+    .option('--column <name>', 'read this column of a CSV or TSV file')
+    .addOption(
+      new Option('--hex', 'read each item as bytes in hex').conflicts([...NORMALIZATIONS]),
+    );
+}
+
+function withSizing(command: Command): Command {
+  return command
+    .requiredOption('--rate <p>', 'the false-positive rate, such as 0.1% or 1e-6', parseRate)
+    .option('--max-operations <q>', 'bound the chance of any false match in q calls', parseCount)
+    .option('--max-item-bytes <n>', 'the longest item (default: 65536)', parseCount);
+}
+
+export function createProgram(version: string): Command {
+  const program = new Command('keyed-filters')
+    .description('Bloom and cuckoo filters that stay correct when an attacker chooses the items.')
+    .version(version)
+    .exitOverride()
+    .configureOutput({ outputError: () => undefined })
+    .addHelpText(
+      'after',
+      `
+Examples:
+  keyed-filters keygen --out filter.key
+  keyed-filters build domains.txt --out domains.kf --rate 1e-6 --key-file filter.key
+  keyed-filters query domains.kf signups.txt --key-file filter.key
+
+Numbers may be written as 1e6, 1,000,000, 10M, 2^30 or 0.1%. Errors exit with 2.`,
+    );
+  const command = (name: string, description: string, example: string, note = ''): Command =>
+    program
+      .command(name)
+      .description(description)
+      .option('--json', 'print the result as JSON')
+      .addHelpText('after', `${note}\nExample:\n  keyed-filters ${name} ${example}`);
+
+  command('keygen', 'make a key', '--out filter.key')
+    .option('--out <file>', 'write it for its owner only, never over a file (default: print it)')
+    .action(keygen);
+
+  withSizing(command('plan', 'compare sizes and state the promise', '--capacity 10M --rate 0.1%'))
+    .requiredOption('--capacity <n>', 'how many distinct items must fit', parseCount)
+    .action(plan);
+
+  const example = 'users.csv --column email --lowercase --out emails.kf --rate 1e-6';
+  withSizing(withInput(command('build', 'make a filter from a list', example)))
+    .argument('<input>', INPUT)
+    .requiredOption('--out <file>', 'where to save it; an earlier file is replaced only on success')
+    .addOption(new Option('--kind <kind>', 'which filter').choices(KINDS).default('bloom'))
+    .option('--capacity <n>', 'how many distinct items must fit (default: the lines)', parseCount)
+    .option('--frozen', 'refuse later adds')
+    .option('--salt <hex>', "another filter's salt, so that the two can be merged", parseSalt)
+    .option('--trim', 'ignore white space around items, in queries too')
+    .option('--nfc', 'ignore how accents are composed, in queries too')
+    .option('--lowercase', 'ignore case, in queries too')
+    .action(build);
+
+  withInput(command('add', 'add a list to a saved filter', 'domains.kf more.txt'))
+    .argument('<file>', 'the filter; it changes only if the whole list fits')
+    .argument('<input>', INPUT)
+    .action(add);
+
+  withKey(command('merge', 'join Bloom filters of one salt and size', 'a.kf b.kf --out all.kf'))
+    .argument('<files...>', 'the filters')
+    .requiredOption('--out <file>', 'where to save their union')
+    .action(merge);
+
+  withKey(command('inspect', 'describe a saved filter; with the key, verify it', 'domains.kf'))
+    .argument('<file>', 'the filter')
+    .action(inspect);
+
+  const note = `
+Exits with 0 if a line was selected, 1 if none was, and 2 on an error.
+The file is never changed: each run counts a --max-operations budget on from the saved figure,
+stops with an error where it ends, and does not record what it used.
+`;
+  withInput(command('query', 'print the lines that may be in a filter', 'domains.kf new.txt', note))
+    .argument('<file>', 'the filter')
+    .argument('[input]', `${INPUT}, the default`)
+    .option('-v, --invert', 'print the lines that are certainly absent instead')
+    .option('-c, --count', 'print only how many lines were selected')
+    .action(query);
+
+  return program;
+}
