@@ -11,7 +11,7 @@
         "NOMINMAX"
       ],
       "cflags!": ["-fno-exceptions", "-fno-omit-frame-pointer"],
-      "cflags_cc!": ["-fno-exceptions"],
+      "cflags_cc!": ["-fno-exceptions", "-fno-rtti"],
       "cflags_cc": ["-fexceptions", "-fvisibility=hidden"],
       "xcode_settings": {
         "GCC_ENABLE_CPP_EXCEPTIONS": "YES",

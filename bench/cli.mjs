@@ -14,8 +14,13 @@ const PEER = `
   import { createReadStream } from 'node:fs';
   import { createInterface } from 'node:readline';
   import { BloomFilter } from 'bloomfilter';
-  const filter = BloomFilter.withTargetError(1e7, 0.01);
-  createInterface({ input: createReadStream(process.argv[1]) }).on('line', (line) => filter.add(line));`;
+  import { once } from 'node:events';
+  const eachLine = (visit) =>
+    once(createInterface({ input: createReadStream(process.argv[1]) }).on('line', visit), 'close');
+  let capacity = Number(process.argv[2] ?? 0);
+  if (capacity === 0) await eachLine(() => capacity++);
+  const filter = BloomFilter.withTargetError(capacity, 0.01);
+  await eachLine((line) => filter.add(line));`;
 const REPORT_PEAK =
   'process.on("exit", () => console.error(process.resourceUsage().maxRSS * 1024))';
 
@@ -51,7 +56,8 @@ try {
   appendLines(0, 10);
   const ms = await alternate(
     {
-      peer: () => time(() => node('--input-type=module', '-e', PEER, list)),
+      peer: () => time(() => node('--input-type=module', '-e', PEER, list, '1e7')),
+      peerCounting: () => time(() => node('--input-type=module', '-e', PEER, list)),
       counting: () => time(() => node(...BUILD)),
       told: () => time(() => node(...BUILD, '--capacity', '10M')),
     },
@@ -60,9 +66,14 @@ try {
   const atTenMillion = memoryOverTable();
   appendLines(10, 100);
   reportTargets('cli', [
-    { what: 'readline and bloomfilter, million lines a second', value: 1e4 / ms.peer },
-    { what: 'build --capacity ÷ that', value: ms.peer / ms.told, atLeast: 5 },
-    { what: 'build that first counts the lines ÷ that', value: ms.peer / ms.counting, atLeast: 5 },
+    { what: 'build --capacity, million lines a second', value: 1e4 / ms.told },
+    { what: 'speed ÷ the loop, both told the capacity', value: ms.peer / ms.told, atLeast: 5 },
+    {
+      what: 'speed ÷ the loop, both counting lines first',
+      value: ms.peerCounting / ms.counting,
+      atLeast: 5,
+    },
+    { what: 'speed ÷ the loop, only build counting first', value: ms.peer / ms.counting },
     { what: 'peak memory over the table, 10 million lines, MB', value: atTenMillion, atMost: 150 },
     {
       what: 'peak memory over the table, 100 million lines, MB',

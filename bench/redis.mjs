@@ -60,16 +60,25 @@ try {
   const ms = await alternate(round, 7);
 
   await client.config('SET', 'slowlog-max-len', 100_000, 'slowlog-log-slower-than', 200);
-  for (let i = 0; i < 3; i++) await round.add().then(round.has);
+  for (let i = 0; i < 3; i++) for (const job of Object.values(round)) await job();
   const log = await client.slowlog('GET', 100_000);
-  const scripts = log.filter((entry) => /^eval/i.test(entry[3][0])).map((entry) => entry[2] / 1000);
+  const durations = (isWanted) =>
+    log
+      .filter((entry) => isWanted(entry[3]))
+      .map((entry) => entry[2] / 1000)
+      .sort((a, b) => a - b);
+  const scripts = durations(([command]) => /^eval/i.test(command));
+  // These take microseconds, so a long one shows the server being kept off its CPU.
+  const stalls = durations(([, key]) => key?.startsWith('bare:'));
   reportTargets('redis', [
     { what: 'addMany, thousand items a second', value: ITEMS / ms.add },
     { what: 'addMany ÷ bare BITFIELD', value: ms.bareAdd / ms.add, atLeast: 0.7 },
     { what: 'hasMany, thousand items a second', value: ITEMS / ms.has },
     { what: 'hasMany ÷ bare BITFIELD', value: ms.bareHas / ms.has, atLeast: 0.7 },
     { what: 'median script, ms', value: summarize(scripts).median },
-    { what: 'longest script, creation included, ms', value: Math.max(...scripts), atMost: 5 },
+    { what: '99th percentile, ms', value: scripts[Math.floor(0.99 * scripts.length)], atMost: 5 },
+    { what: 'longest script, creation included, ms', value: scripts.at(-1), atMost: 5 },
+    ...stalls.slice(-1).map((value) => ({ what: 'longest bare BITFIELD of 7 bits, ms', value })),
   ]);
 } finally {
   client.disconnect();

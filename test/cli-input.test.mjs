@@ -26,6 +26,7 @@ it.each([
   ['UTF-16 with no mark', utf16(clean), '--encoding utf-16le'],
   ['Windows-1252', Buffer.from(clean.replace('€', '\x80'), 'latin1'), '--encoding windows-1252'],
   ['CRLF and blank lines', `\r\n${ITEMS.join('\r\n\r\n')}\r\n`],
+  ['lines of spaces', ITEMS.join('\n \t\n')],
   ['CR and no final line end', ITEMS.join('\r')],
   ['gzipped UTF-16', gzipSync(utf16(`\ufeff${clean}`))],
   [
@@ -101,6 +102,11 @@ it('keeps items exact, warns of spaces, and applies saved normalisation to queri
   expect(query()).toBe('CAFE\u0301\n Café \n');
 });
 
+it('warns when the input has no items, or only blank ones', () => {
+  const { run } = workspace({ in: ' \n' });
+  expect(run(build()).stderr).toMatch(/no items.*\n.*1 of the lines held only spaces/);
+});
+
 it('prints whole records for a query by column', () => {
   const { run, json } = workspace({ in: 'b\n' });
   json(build());
@@ -129,7 +135,7 @@ it('finds the same lines and numbers wherever chunks are cut', async () => {
         .join('')
         .split(/\r\n|\r|\n/)
         .map((line, i) => [i + 1, line]);
-      expect(found).toEqual(expected.filter(([, line]) => line));
+      expect(found).toEqual(expected.filter(([, line]) => /[^\t]/.test(line)));
     },
   );
   await fc.assert(property, { seed: 7, numRuns: 500 });

@@ -8,13 +8,6 @@ namespace {
 // A turn lasts microseconds, which is less than it takes to sleep and be woken.
 constexpr int kSpins = 2000;
 
-void SpinThenLock(std::mutex& mutex) {
-  for (int spin = 0; spin < kSpins; ++spin) {
-    if (mutex.try_lock()) return;
-  }
-  mutex.lock();
-}
-
 }  // namespace
 
 Gate::Lane& Gate::OwnLane() {
@@ -26,9 +19,9 @@ Gate::Lane& Gate::OwnLane() {
 // A plain mutex lets the thread that just left barge back in, so a long batch could starve the
 // event loop. Whoever waits for the turn holds `next_in_line_`, and the leaver queues behind it.
 void Gate::TakeTurn() {
-  SpinThenLock(next_in_line_);
-  SpinThenLock(turn_);
-  next_in_line_.unlock();
+  const std::lock_guard<std::mutex> in_line(next_in_line_);
+  for (int spin = 0; spin < kSpins && writing_.load(std::memory_order_relaxed);) ++spin;
+  turn_.lock();
 }
 
 void Gate::WaitForWriter(Lane& lane) {

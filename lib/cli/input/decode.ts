@@ -7,7 +7,7 @@ import { CliError } from '../failure.js';
 
 export type Chunks = AsyncIterable<Buffer>;
 
-const CHUNK_BYTES = 256 * 1024;
+const CHUNK_BYTES = 512 * 1024;
 
 /** Stands where the input could not be decoded. It is not UTF-8, so its line gets reported. */
 const UNDECODABLE = Buffer.of(0xff);

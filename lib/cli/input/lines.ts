@@ -6,9 +6,11 @@ import type { Chunks } from './decode.js';
 
 const LF = 0x0a;
 const CR = 0x0d;
+const TAB = 0x09;
+const SPACE = 0x20;
 const BOM_BYTES = 3;
 
-/** The lines of a stretch of input, without their ends and without the empty ones. */
+/** The lines of a stretch of input, without their ends and without the blank ones. */
 export interface Lines {
   readonly data: Buffer;
   readonly offsets: Uint32Array;
@@ -17,6 +19,8 @@ export interface Lines {
   /** The stretch as it came, and the number of its first line. */
   readonly raw: Buffer;
   readonly first: number;
+  /** How many lines were left out for holding only spaces and tabs. */
+  readonly blank: number;
 }
 
 export interface LineLimit {
@@ -37,6 +41,10 @@ function notText(line: number, hasNul: boolean): CliError {
   );
 }
 
+function isBlank(data: Buffer, from: number, to: number): boolean {
+  return data.subarray(from, to).every((byte) => byte === SPACE || byte === TAB);
+}
+
 class Splitter {
   /** The number of the next line. */
   line = 1;
@@ -53,9 +61,9 @@ class Splitter {
     }
     const first = this.line;
     const data = Buffer.allocUnsafe(raw.length);
-    const count = this.#copyLines(raw, data);
+    const { count, blank } = this.#copyLines(raw, data);
     const offsets = this.#offsets.slice(0, count + 1);
-    const lines = { data, offsets, numbers: this.#numbers.slice(0, count), raw, first };
+    const lines = { data, offsets, numbers: this.#numbers.slice(0, count), raw, first, blank };
     if (isUtf8(raw)) return lines;
     const isBad = (_: number, i: number): boolean =>
       !isUtf8(data.subarray(offsets[i], offsets[i + 1]));
@@ -63,7 +71,7 @@ class Splitter {
   }
 
   /** Four bytes at a time while none is a control character up to CR, and then byte by byte. */
-  #copyLines(raw: Buffer, data: Buffer): number {
+  #copyLines(raw: Buffer, data: Buffer): { count: number; blank: number } {
     const [source, target] = [dataView(raw), dataView(data)];
     const [offsets, numbers, most, size] = [
       this.#offsets,
@@ -73,6 +81,7 @@ class Splitter {
     ];
     let line = this.line;
     let count = 0;
+    let blank = 0;
     let to = 0;
     for (let at = 0; at < size; line++) {
       // Files that were joined with cat have marks in the middle too.
@@ -89,12 +98,17 @@ class Splitter {
       }
       if (byte === CR && at < size && raw[at] === LF) at++;
       if (to === offsets[count]) continue;
+      if (data[offsets[count]] <= SPACE && isBlank(data, offsets[count], to)) {
+        to = offsets[count];
+        blank++;
+        continue;
+      }
       if (to - offsets[count] > most) throw this.limit.tooLong(line);
       numbers[count++] = line;
       offsets[count] = to;
     }
     this.line = line;
-    return count;
+    return { count, blank };
   }
 }
 

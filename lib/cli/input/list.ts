@@ -15,6 +15,8 @@ export interface InputFlags {
 export interface Batch {
   readonly items: Items;
   readonly count: number;
+  /** Lines that were skipped for holding only spaces and tabs. */
+  readonly blank: number;
   /** The line that item i came from. */
   textAt(index: number): string;
   /** The numbers of the lines whose items start or end with white space. */
@@ -43,6 +45,7 @@ function packedBatch(lines: Lines): Batch {
   return {
     items: { data: lines.data, offsets: lines.offsets },
     count: lines.numbers.length,
+    blank: lines.blank,
     textAt: (index) => textOf(lines, index),
     paddedLines: () => paddedAmong(lines),
   };
@@ -74,6 +77,7 @@ function rowBatch(all: readonly Row[], hex: boolean, rules: ItemRules, limit: Li
   return {
     items,
     count: rows.length,
+    blank: 0,
     textAt: (index) => rows[index].text,
     paddedLines: () =>
       trims ? [] : rows.filter(({ value }) => PADDED.test(value)).map(({ line }) => line),
@@ -107,7 +111,7 @@ export async function* readList(
     }
     for await (const lines of input) {
       yield hex || rules.normalize.length > 0
-        ? rowBatch(rowsOf(lines), hex, rules, limit)
+        ? { ...rowBatch(rowsOf(lines), hex, rules, limit), blank: lines.blank }
         : packedBatch(lines);
     }
   } catch (error) {

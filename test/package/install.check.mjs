@@ -1,0 +1,182 @@
+// The package as users get it, in empty folders outside the checkout.
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { after, before, describe, it } from 'node:test';
+import { root, run, SMOKE, smoke, tool } from './support.mjs';
+
+const node = process.execPath;
+const outside = fs.mkdtempSync(join(tmpdir(), 'keyed-filters-'));
+after(() => fs.rmSync(outside, { recursive: true }));
+
+const [packed] = JSON.parse(run(['npm', 'pack', '--json', '--pack-destination', outside]).stdout);
+const tarball = join(outside, packed.filename);
+
+/** A PATH with no compiler, make or Python. */
+const bare = { PATH: join(outside, 'bin') };
+fs.mkdirSync(bare.PATH);
+for (const name of ['node', 'npm', 'sh']) {
+  fs.symlinkSync(run(['sh', '-c', `command -v ${name}`]).stdout.trim(), join(bare.PATH, name));
+}
+
+function install(command, env) {
+  const cwd = fs.mkdtempSync(join(outside, 'app '));
+  fs.writeFileSync(join(cwd, 'package.json'), '{ "private": true }');
+  fs.copyFileSync(SMOKE, join(cwd, 'smoke.cjs'));
+  run(command, { cwd, env });
+  return cwd;
+}
+
+function assertNative(command, cwd) {
+  const { engine, stderr } = smoke(command, { cwd });
+  assert.deepEqual([engine, stderr], ['native', '']);
+}
+
+describe('the tarball', () => {
+  it('is under 2 MB, and holds both binaries and nothing for developers', () => {
+    const paths = packed.files.map(({ path }) => path);
+    assert.ok(packed.size < 2e6, `${packed.size} bytes`);
+    assert.equal(
+      paths.filter((path) => /^prebuilds\/linux-(x64|arm64)\/.*\.node$/.test(path)).length,
+      2,
+    );
+    const wanted =
+      /^(dist\/|native\/|prebuilds\/|binding\.gyp$|package\.json$|README\.md$|LICENSE$)/;
+    assert.deepEqual(
+      paths.filter((path) => !wanted.test(path)),
+      [],
+    );
+  });
+
+  it('is clean under publint and attw', () => {
+    run([node, tool('publint/src/cli.js'), '--strict', tarball]);
+    run([node, tool('@arethetypeswrong/cli/dist/index.js'), '--no-definitely-typed', tarball]);
+  });
+});
+
+describe('installing', () => {
+  it('works with --ignore-scripts', () => {
+    assertNative([node, 'smoke.cjs'], install(['npm', 'install', '--ignore-scripts', tarball]));
+  });
+
+  it('works with pnpm', () => {
+    const store = ['--store-dir', join(outside, 'store')];
+    assertNative(
+      [node, 'smoke.cjs'],
+      install([node, tool('pnpm/bin/pnpm.cjs'), 'add', tarball, ...store]),
+    );
+  });
+
+  it('works from a git URL, by compiling', () => {
+    assertNative([node, 'smoke.cjs'], install(['npm', 'install', `git+file://${root}`]));
+  });
+
+  it('succeeds with neither a prebuild nor a compiler, and serves on js', () => {
+    const stripped = join(outside, 'stripped.tgz');
+    run(['tar', 'xzf', tarball, '--exclude', 'prebuilds'], { cwd: outside });
+    run(['tar', 'czf', stripped, 'package'], { cwd: outside });
+    const cwd = install(['npm', 'install', stripped], bare);
+    const { engine, stderr } = smoke([node, 'smoke.cjs'], { cwd });
+    assert.equal(engine, 'js');
+    assert.match(stderr, /Install a C\+\+ compiler/);
+  });
+});
+
+describe('installed from the tarball with no compiler', () => {
+  let cwd;
+  const write = (name, content) => fs.writeFileSync(join(cwd, name), content);
+  before(() => {
+    cwd = install(['npm', 'install', tarball], bare);
+    write(
+      'modules.mjs',
+      `import assert from 'node:assert';
+       import { createRequire } from 'node:module';
+       import { BloomFilter, FilterKey, engineInfo } from 'keyed-filters';
+       import { plan } from 'keyed-filters/bounds';
+       import { RedisBloomFilter } from 'keyed-filters/redis';
+       import { isMainThread, Worker, workerData } from 'node:worker_threads';
+       const require = createRequire(import.meta.url);
+       assert(BloomFilter === require('keyed-filters').BloomFilter && plan === require('keyed-filters/bounds').plan);
+       assert(RedisBloomFilter === require('keyed-filters/redis').RedisBloomFilter);
+       if (isMainThread) {
+         const filter = BloomFilter.create({ key: FilterKey.generate(), capacity: 99, falsePositiveRate: 1e-9 });
+         await Promise.all([1, 2, 3, 4].map((id) => new Promise((resolve, reject) =>
+           new Worker(new URL(import.meta.url), { workerData: [id, filter.share()] }).on('exit', resolve).on('error', reject))));
+         assert.strictEqual(filter.count, 4);
+         console.log(JSON.stringify(engineInfo()));
+       } else BloomFilter.attach(workerData[1]).add(workerData[0]);`,
+    );
+  });
+
+  const runtimes = {
+    [`Node.js ${process.versions.node}`]: node,
+    ...Object.fromEntries(
+      [22, 24, 26].map((major) => [`Node.js ${major}`, tool(`node-${major}/bin/node`)]),
+    ),
+    Bun: tool('@oven/bun-linux-x64-baseline/bin/bun'),
+  };
+  for (const [name, runtime] of Object.entries(runtimes)) {
+    it(`runs natively on ${name}: require, import, four workers, and the known answers`, () => {
+      for (const program of ['smoke.cjs', 'modules.mjs']) assertNative([runtime, program], cwd);
+      if (name === 'Bun') return; // its node:test runs only under `bun test`
+      for (const file of ['vectors', 'differential', 'fixtures']) {
+        run([runtime, `test/portable/${file}.test.mjs`], { env: { PREBUILDS_ONLY: '1' } });
+      }
+    });
+  }
+
+  it('has a working command', () => {
+    const command = (line) =>
+      run([join(cwd, 'node_modules/.bin/keyed-filters'), ...line.split(' ')], { cwd }).stdout;
+    write('list.csv', 'name\nalpha\n');
+    command('keygen --out key');
+    command('build list.csv --column name --out list.kf --rate 1e-9 --key-file key');
+    assert.equal(command('query list.kf list.csv --key-file key'), 'alpha\n');
+  });
+
+  for (const [module, moduleResolution, files] of [
+    ['node16', 'node16', ['use.cts', 'use.mts']],
+    ['preserve', 'bundler', ['use.ts']],
+  ]) {
+    it(`type-checks under ${moduleResolution} resolution`, () => {
+      for (const file of files) fs.copyFileSync(join(root, 'test/package/use.ts'), join(cwd, file));
+      const typeRoots = [join(root, 'node_modules/@types')];
+      const compilerOptions = {
+        module,
+        moduleResolution,
+        typeRoots,
+        strict: true,
+        noEmit: true,
+        target: 'es2022',
+      };
+      write('tsconfig.json', JSON.stringify({ compilerOptions, files }));
+      run([join(root, 'node_modules/.bin/tsc'), '-p', '.'], { cwd });
+    });
+  }
+
+  const bundle = (...flags) =>
+    run(
+      [
+        tool('@esbuild/linux-x64/bin/esbuild'),
+        'smoke.cjs',
+        '--bundle',
+        '--platform=node',
+        '--outfile=out/app.cjs',
+        ...flags,
+      ],
+      { cwd },
+    );
+
+  it('runs natively in a bundle that leaves it external', () => {
+    bundle('--external:keyed-filters');
+    assertNative([node, 'out/app.cjs'], cwd);
+  });
+
+  it('works when inlined in a bundle, and warns with the fix', () => {
+    bundle();
+    const { engine, stderr } = smoke([node, 'out/app.cjs'], { cwd });
+    assert.equal(engine, 'js');
+    assert.match(stderr, /--external:keyed-filters/);
+  });
+});

@@ -1,0 +1,41 @@
+// Compiled against the installed package, never run.
+import {
+  BloomFilter,
+  CuckooFilter,
+  type Filter,
+  FilterFullError,
+  FilterKey,
+  loadFilter,
+  RotatingFilter,
+  ScalableBloomFilter,
+} from 'keyed-filters';
+import { plan } from 'keyed-filters/bounds';
+import { RedisBloomFilter, type RedisClient } from 'keyed-filters/redis';
+
+export async function use(client: RedisClient): Promise<unknown[]> {
+  const key = FilterKey.generate();
+  const sizing = { key, capacity: 10, falsePositiveRate: 0.1 };
+  const bloom = BloomFilter.create({ key, bits: 100, hashes: 3 });
+  const cuckoo = CuckooFilter.from(['a', 1, 2n], { key, falsePositiveRate: 0.1, frozen: true });
+  const filters: Filter[] = [
+    RotatingFilter.create({ ...sizing, onRotate: ({ reason }) => reason.length }),
+    ScalableBloomFilter.create({ key, initialCapacity: 1, falsePositiveRate: 0.1 }),
+    await loadFilter('path', { key }),
+  ];
+  const results: Uint8Array = bloom.hasMany({ data: new Uint8Array(8), width: 4 });
+  // @ts-expect-error A bare string is not a batch.
+  bloom.addMany('abc');
+  // @ts-expect-error Sizing needs a rate.
+  BloomFilter.create({ key, capacity: 1 });
+  // @ts-expect-error Cuckoo filters do not merge.
+  cuckoo.merge(cuckoo);
+  return [
+    filters,
+    results,
+    bloom.params.hashes +
+      cuckoo.params.tagBits +
+      plan({ kind: 'bloom', operations: 1, falsePositiveRate: 0.1 }).bytes,
+    new FilterFullError().code satisfies 'ERR_FILTER_FULL',
+    await RedisBloomFilter.create({ ...sizing, client, name: 'a' }),
+  ];
+}
