@@ -120,6 +120,7 @@ describe.each(ENGINES)('on %s', (engine) => {
       'ERR_FILTER_FULL',
     ]);
     world.time += 1;
+    expect(filter.isFull).toBe(false);
     expect([filter.add('later'), filter.has('nonce'), world.turns]).toEqual([
       true,
       false,

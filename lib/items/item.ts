@@ -22,10 +22,9 @@ export interface ItemOptions {
   readonly normalize?: readonly Normalization[];
 }
 
-/** @internal */
 export type ItemRules = Required<ItemOptions>;
 
-/** @internal An item as engines take it. */
+/** An item as engines take it. */
 export type PlainItem = string | Uint8Array;
 
 /** @internal */

@@ -21,7 +21,7 @@ export type PackedItems =
 /** A batch. A bare string or Uint8Array is one item, not a batch, and is refused. */
 export type Items = (Iterable<Item> & object) | PackedItems;
 
-/** @internal Packed items in plain views. Engines still check each offset as they use it. */
+/** Packed items in plain views. Engines still check each offset as they use it. */
 export interface Packed {
   readonly data: Uint8Array;
   /** Offsets, or the width of every item. */

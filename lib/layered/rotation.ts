@@ -1,7 +1,7 @@
 // The backend of a rotating filter. A generation is one layer, or more if the key changed in it.
 import { ADD } from '../engine/engine.js';
 import { BudgetExceededError, FilterFullError, WrongKeyError } from '../errors.js';
-import type { Progress } from '../filters/backend.js';
+import type { FilterStatus, Progress } from '../filters/backend.js';
 import { Part } from '../filters/part.js';
 import { assertFits, RUNTIME_OPTIONS, type Runtime, type Spec } from '../filters/spec.js';
 import type { PlainItem } from '../items/item.js';
@@ -152,6 +152,12 @@ export class Rotation extends Layers {
     const left = (): number => maxOperations - (this.operations - schedule.turnedAtOperation);
     if (left() <= 0) this.#turn('budget');
     return Math.max(1, left()); // onRotate may itself have used the filter
+  }
+
+  /** Whether it is full depends on the time. */
+  override status(): FilterStatus {
+    this.#readClock();
+    return super.status();
   }
 
   rotate(): void {
