@@ -107,7 +107,7 @@ class BloomTable final : public Table {
                uint8_t* out) const override {
     Block live_seeds[kTileItems];
     Block expanded[kTileItems];
-    uint16_t live_items[kTileItems];
+    uint16_t live_items[kTileItems] = {};
     uint8_t passing[kTileItems];
     for (size_t i = 0; i < count; ++i) live_items[i] = static_cast<uint16_t>(i);
     std::memset(passing, 1, count);

@@ -42,6 +42,24 @@ TEST_CASE("a cuckoo batch equals the loop for every slot layout") {
   }
 }
 
+TEST_CASE("a large Bloom table, which is probed another way, answers batches as single calls") {
+  Bytes dense = RandomBytes(5000000, 1);
+  const Bytes more = RandomBytes(dense.size(), 2);
+  for (const bool denser : {false, true}) {
+    for (size_t i = 0; denser && i < dense.size(); ++i) dense[i] |= more[i];
+    for (uint64_t hashes = 1; hashes <= 9; ++hashes) {
+      const auto filter = NewFilter(MakeBloomTable({8 * dense.size(), hashes}));
+      filter->Restore(0, dense.data(), dense.size());
+      Bytes out;
+      RunNumbers(*filter, Verb::kAdd, 0, 900, out);
+      RunNumbers(*filter, Verb::kHas, 0, 3001, out);
+      for (size_t i = 0; i < out.size(); ++i) {
+        REQUIRE(out[i] == (i < 900 || RunNumber(*filter, Verb::kHas, i) == Status::kYes ? 1 : 0));
+      }
+    }
+  }
+}
+
 TEST_CASE("shapes out of range are refused") {
   CHECK_THROWS_AS(MakeBloomTable({1, 1}), std::invalid_argument);
   CHECK_THROWS_AS(MakeBloomTable({100, 129}), std::invalid_argument);

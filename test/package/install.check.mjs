@@ -117,7 +117,7 @@ describe('installed from the tarball with no compiler', () => {
     Bun: tool('@oven/bun-linux-x64-baseline/bin/bun'),
   };
   for (const [name, runtime] of Object.entries(runtimes)) {
-    it(`runs natively on ${name}: require, import, four workers, and the known answers`, () => {
+    it(`runs natively on ${name}, through require and import and in four workers`, () => {
       for (const program of ['smoke.cjs', 'modules.mjs']) assertNative([runtime, program], cwd);
       if (name === 'Bun') return; // its node:test runs only under `bun test`
       for (const file of ['vectors', 'differential', 'fixtures']) {

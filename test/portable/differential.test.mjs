@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import * as any from '../support/arbitraries.mjs';
-import { KERNELS, pack, saltOf, withKernel } from '../support/library.mjs';
+import { KERNELS, names, pack, saltOf, sha256, withKernel } from '../support/library.mjs';
 import { describe, it } from '../support/runner.mjs';
 
 const js = withKernel('js');
@@ -54,6 +54,19 @@ for (const kernel of KERNELS.filter((name) => name !== 'js')) {
         },
       );
       fc.assert(property, { seed: 1, numRuns: 200 });
+    });
+
+    it('agrees on tables large enough to be prefetched', () => {
+      const items = pack(names(3000));
+      for (const name of ['BloomFilter', 'CuckooFilter']) {
+        const options = { capacity: 4e6, falsePositiveRate: 1e-3, salt: saltOf(0) };
+        const [ours, theirs] = both(name, options).map((filter) => [
+          filter.addMany(names(1000)),
+          filter.hasMany(items),
+          sha256(filter.serialize()),
+        ]);
+        assert.deepEqual(ours, theirs);
+      }
     });
 
     it('agrees on every item length, in every form', () => {
