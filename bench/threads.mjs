@@ -4,10 +4,10 @@ import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { setTimeout } from 'node:timers/promises';
-import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
+import { isMainThread, parentPort, threadId, Worker, workerData } from 'node:worker_threads';
 import { BloomFilter, FilterKey } from 'keyed-filters';
 import { packedItems, stringsOf } from './support/items.mjs';
-import { alternate, RESULTS, reportTargets, time } from './support/measure.mjs';
+import { alternate, RESULTS, reportTargets, summarize, time } from './support/measure.mjs';
 
 const IDS = '36-character ids';
 const members = packedItems(IDS, 1e6, 0);
@@ -19,22 +19,27 @@ const members = packedItems(IDS, 1e6, 0);
 async function speedupOfTwo(filter) {
   const start = () => new Worker(new URL(import.meta.url), { workerData: filter.share() });
   const workers = [start(), start()];
-  const run = (active, job) => () =>
-    time(() => Promise.all(active.map((each) => each.postMessage(job) ?? once(each, 'message'))));
+  const rate = async (active, job) => {
+    const replies = await Promise.all(
+      active.map((each) => each.postMessage(job) ?? once(each, 'message')),
+    );
+    return replies.reduce((sum, [itemsPerMs]) => sum + itemsPerMs, 0);
+  };
   const speedups = {};
   for (const path of ['single', 'packed']) {
-    const ms = await alternate(
-      {
-        one: run([workers[0]], { path }),
-        two: run(workers, { path }),
-        onePrivate: run([workers[0]], { path, isPrivate: true }),
-        twoPrivate: run(workers, { path, isPrivate: true }),
-      },
-      21,
-    );
+    const ratios = { shared: [], private: [] };
+    // Short windows, with both together between each alone: the cores' speeds differ and drift.
+    for (let round = 0; round < 41; round++) {
+      for (const table of ['shared', 'private']) {
+        const job = { path, table };
+        const first = await rate([workers[0]], job);
+        const both = await rate(workers, job);
+        ratios[table].push((2 * both) / (first + (await rate([workers[1]], job))));
+      }
+    }
     speedups[path] = {
-      shared: (2 * ms.one) / ms.two,
-      private: (2 * ms.onePrivate) / ms.twoPrivate,
+      shared: summarize(ratios.shared).median,
+      private: summarize(ratios.private).median,
     };
   }
   await Promise.all(workers.map((worker) => worker.terminate()));
@@ -105,12 +110,29 @@ if (isMainThread) {
     { what: 'speed of hasManyAsync ÷ hasMany', value: ms.sync / ms.async },
   ]);
 } else {
+  const WINDOW_MS = 40;
+  const SLICE = 10_000;
   const shared = BloomFilter.attach(workerData);
-  const [copy, strings, out] = [shared.clone(), stringsOf(members), new Uint8Array(1e6)];
-  parentPort.on('message', ({ path, isPrivate }) => {
-    const filter = isPrivate ? copy : shared;
-    if (path === 'single') for (let i = 0; i < strings.length; i++) out[i] = filter.has(strings[i]);
-    else for (let i = 0; i < 5; i++) filter.hasMany(members, { out });
-    parentPort.postMessage(out.includes(0));
+  const [filters, strings, out] = [
+    { shared, private: shared.clone() },
+    stringsOf(members),
+    new Uint8Array(SLICE),
+  ];
+  parentPort.on('message', ({ path, table }) => {
+    const filter = filters[table];
+    const start = performance.now();
+    let done = 0;
+    for (; performance.now() - start < WINDOW_MS; done += SLICE) {
+      // Apart, or one worker would warm the shared cache for the other.
+      const at = (done + ((threadId % 2) * strings.length) / 2) % strings.length;
+      if (path === 'single') for (let i = 0; i < SLICE; i++) out[i] = filter.has(strings[at + i]);
+      else
+        filter.hasMany(
+          { data: members.data, offsets: members.offsets.subarray(at, at + SLICE + 1) },
+          { out },
+        );
+      if (out.includes(0)) throw new Error('An item was lost');
+    }
+    parentPort.postMessage(done / (performance.now() - start));
   });
 }

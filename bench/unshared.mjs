@@ -12,7 +12,7 @@ const CHECKS = {
   'native/filters/image.h': /(bool watched\(\) const) \{.*?\}/,
 };
 
-const stripped = join(RESULTS, 'unshared');
+const stripped = join(RESULTS, 'without-checks');
 rmSync(stripped, { recursive: true, force: true });
 for (const name of ['dist', 'native', 'binding.gyp', 'package.json']) {
   cpSync(join(ROOT, name), join(stripped, name), { recursive: true });
