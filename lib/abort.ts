@@ -10,7 +10,7 @@ export function readSignal(value: unknown): AbortSignal | undefined {
 }
 
 /** Shaped like the AbortError of Node's own functions. */
-export function abortError(signal: AbortSignal): Error {
+function abortError(signal: AbortSignal): Error {
   const error = new Error('The operation was aborted.', { cause: signal.reason });
   return Object.assign(error, { name: 'AbortError', code: 'ABORT_ERR' });
 }

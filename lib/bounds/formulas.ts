@@ -17,7 +17,7 @@ export function tagChance(t: number): number {
  * A union bound over two buckets and the stash, plus the paper's PRF-collision term. The paper's
  * 1 - (1 - 2^-t)^(2s+1) takes the tags as independent; a bucket's are distinct, which is worse.
  */
-export function cuckooRate(s: number, t: number): number {
+function cuckooRate(s: number, t: number): number {
   return (2 * s + 1) * tagChance(t) + (2 * s + 2) ** 2 / 2 ** 129;
 }
 

@@ -80,7 +80,7 @@ function setBitsNeeded({ bits, hashes }: BloomParams, n: number): number {
  * draw the same bucket twice, which has chance at most C(n, slots + 1) / buckets^(2 slots + 1).
  * That is held to 2^-30.
  */
-export function bucketsFor(n: number, slots: number): number {
+function bucketsFor(n: number, slots: number): number {
   const load = slots === 4 ? 0.93 : 0.96;
   const forWalks = (n / load + 3 * Math.sqrt(n)) / slots;
   if (n <= slots) return 1;

@@ -1,7 +1,7 @@
 // The paper's figures for what a filter has really served.
 import { readBudget } from '../bounds/budget.js';
 import { type Correctness, correctnessOf } from '../bounds/correctness.js';
-import { anyFalsePositive, honestRate } from '../bounds/formulas.js';
+import { anyFalsePositive, honestRate, prfEpsilon } from '../bounds/formulas.js';
 import { guessChance, type Privacy, privacyOf } from '../bounds/privacy.js';
 import type { Counters } from '../engine/engine.js';
 import { wordsPerCall } from '../params.js';
@@ -23,9 +23,9 @@ export function guaranteeOf(spec: Spec, counters: Counters, guessability: Option
   const { params, maxItemBytes } = spec;
   const { count, operations, initial, initialStored } = counters;
   // An add is one PRF call, though it is both a query and an insertion.
-  const prfAdvantage = readBudget({ initial, operations, maxItemBytes }).epsilon(
-    wordsPerCall(params),
-  );
+  const prfAdvantage = prfEpsilon(wordsPerCall(params), initial + operations, maxItemBytes);
+  const added = count - initialStored;
+  const privacy = privacyOf(prfAdvantage, operations, guessChance(guessability, initial + added));
   const read = (start: number, insertions: number, queries: number): Guarantee => {
     const budget = readBudget({ initial: start, insertions, queries, prfAdvantage });
     const items = start + insertions;
@@ -34,17 +34,13 @@ export function guaranteeOf(spec: Spec, counters: Counters, guessability: Option
       ...correctnessOf(params, budget),
       anyFalsePositive: anyFalsePositive(prfAdvantage, queries, honestRate(params, items)),
       prfAdvantage,
-      ...privacyOf(
-        prfAdvantage,
-        operations,
-        guessChance(guessability, initial + count - initialStored),
-      ),
+      ...privacy,
     };
   };
   // `count` would understate the initial items, since it leaves out those that were false
   // positives as they went in. Their number overstates them if many were repeats; it is then
   // tighter, and as valid, to read each as an add like any other.
-  const asInitial = read(initial, count - initialStored, operations);
+  const asInitial = read(initial, added, operations);
   const asAdds = read(0, count, initial + operations);
   return 2 * asAdds.falsePositive < asInitial.falsePositive && count > 0 ? asAdds : asInitial;
 }

@@ -7,15 +7,6 @@ function outTooShort(length: number): RangeError {
   return rangeError('ERR_OUT_OF_RANGE', `out has room for ${length} results, which is too few.`);
 }
 
-export function withProgress(error: unknown, results: Uint8Array): unknown {
-  if (typeof error === 'object' && error !== null) {
-    for (const [name, value] of Object.entries({ processed: results.length, results })) {
-      Reflect.defineProperty(error, name, { value, enumerable: true, configurable: true });
-    }
-  }
-  return error;
-}
-
 export class Results {
   /** How many are filled in. */
   length = 0;
@@ -71,10 +62,12 @@ export class Results {
 
   /** `error`, saying how far the batch got. */
   stoppedBy(error: unknown): unknown {
-    if (this.length <= this.#bytes.length) return withProgress(error, this.finish());
-    // `out` was transferred, and the answers with it.
-    return Object.defineProperty(withProgress(error, new Uint8Array()), 'processed', {
-      value: this.length,
-    });
+    if (typeof error !== 'object' || error === null) return error;
+    // If `out` was transferred, the answers went with it.
+    const results = this.length <= this.#bytes.length ? this.finish() : new Uint8Array();
+    for (const [name, value] of Object.entries({ processed: this.length, results })) {
+      Reflect.defineProperty(error, name, { value, enumerable: true, configurable: true });
+    }
+    return error;
   }
 }

@@ -20,7 +20,7 @@ import { type FilterParams, type Kind, PARAM_NAMES, paramsFrom } from '../params
 import { flag, type Options, optionalFunction, optionalInteger, refuse } from '../validate.js';
 import type { BudgetCallback } from './options.js';
 
-export const SALT_BYTES = 16;
+const SALT_BYTES = 16;
 
 /** Public and plain, so that it can be saved, or sent to another thread as JSON. */
 export interface Spec extends ItemRules, Partial<Intent> {

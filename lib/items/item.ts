@@ -49,8 +49,8 @@ export function rulesOf({ maxItemBytes, normalize }: ItemRules): ItemRules {
   return { maxItemBytes, normalize };
 }
 
-/** @internal Lowercasing can leave text uncomposed, so composing comes before and after it. */
-export function normalizeText(text: string, steps: readonly Normalization[]): string {
+/** Lowercasing can leave text uncomposed, so composing comes before and after it. */
+function normalizeText(text: string, steps: readonly Normalization[]): string {
   const compose = steps.includes('nfc');
   let result = steps.includes('trim') ? text.trim() : text;
   if (steps.includes('lowercase')) result = (compose ? result.normalize() : result).toLowerCase();

@@ -6,7 +6,7 @@ import { onTestFinished } from 'vitest';
 import { root, SECRET } from './library.mjs';
 
 /** The start of every script that runs in another process or thread. */
-export const PRELUDE = `
+const PRELUDE = `
   const kf = require(${JSON.stringify(join(root, 'dist'))});
   const { BloomFilter, CuckooFilter } = kf;
   const key = kf.FilterKey.fromString('${SECRET.toString('hex')}');

@@ -16,7 +16,7 @@ export function describeParams(params: FilterParams): string {
     : `${formatCount(params.buckets)} buckets of ${params.slots} ${params.tagBits}-bit tags`;
 }
 
-export function describePromise(capacity: number, rate: number, maxOperations?: number): string {
+function describePromise(capacity: number, rate: number, maxOperations?: number): string {
   const start = `It holds ${formatCount(capacity)} items and never denies one.`;
   return maxOperations === undefined
     ? `${start} Whoever chose them, an item it has never seen matches with a chance of at most ` +
