@@ -211,6 +211,29 @@ describe.runIf(hasRedis)('one node', () => {
     }
   });
 
+  it('gives each batch its own progress when the client fails all with one error', async () => {
+    const { base } = await setup();
+    const outage = Object.assign(new RangeError('connection lost'), { code: 'ECONNRESET' });
+    let isDown = false;
+    const through =
+      (method) =>
+      (script, keyCount, name, ...args) =>
+        isDown && name.endsWith(':3')
+          ? Promise.reject(outage)
+          : base.client[method](script, keyCount, name, ...args);
+    const client = { evalsha: through('evalsha'), eval: through('eval') };
+    const filter = await RedisBloomFilter.open({ ...base, client });
+    isDown = true;
+    const batches = ['a', 'b', 'c', 'd', 'e', 'f'].map((prefix) => names(300, prefix));
+    const errors = await Promise.all(batches.map((items) => rejected(filter.addMany(items))));
+    isDown = false;
+    for (const [i, error] of errors.entries()) {
+      expect(error).toBeInstanceOf(RangeError);
+      expect([error.code, error.message]).toEqual([outage.code, outage.message]);
+      expect(error.processed).toBe((await filter.hasMany(batches[i])).indexOf(0));
+    }
+  });
+
   it('treats a name as data', async () => {
     const { base } = await setup();
     const odd = [

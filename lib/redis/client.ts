@@ -34,6 +34,21 @@ function adapt(value: unknown): Evaluate {
   throw wrongType('client', 'an ioredis or node-redis client', value);
 }
 
+/**
+ * A client fails all its pending commands with one error object. Each batch writes its `processed`
+ * on its error, so each needs its own, or it would report another batch's progress.
+ */
+function copyOf(error: unknown): unknown {
+  if (!(error instanceof Error)) return error;
+  const copy = Object.setPrototypeOf(new Error(), Object.getPrototypeOf(error));
+  for (const name of Reflect.ownKeys(error)) {
+    const { enumerable } = Object.getOwnPropertyDescriptor(error, name) as PropertyDescriptor;
+    const value = Reflect.get(error, name);
+    Object.defineProperty(copy, name, { value, enumerable, writable: true, configurable: true });
+  }
+  return copy;
+}
+
 /** @internal */
 export class Connection {
   readonly #evaluate: Evaluate;
@@ -60,7 +75,10 @@ export class Connection {
           if (late || !`${error?.message}`.startsWith('NOSCRIPT')) throw error;
           return this.#evaluate(false, script.source, key, args);
         })
-        .then((reply) => resolve(`${reply}`), reject)
+        .then(
+          (reply) => resolve(`${reply}`),
+          (error) => reject(copyOf(error)),
+        )
         .finally(() => clearTimeout(timer));
     });
   }
