@@ -98,7 +98,7 @@ void Filter::SeedTile(const ItemTile& tile, Block* seeds) const {
   if (!table_->image().IsLarge()) return prf_.Seed(tile, seeds);
   for (size_t at = 0; at < tile.count; at += kMaxLanes) {
     const size_t count = std::min(kMaxLanes, tile.count - at);
-    prf_.Seed({tile.data, tile.readable, tile.offsets + at, count}, seeds + at);
+    prf_.Seed(tile.Slice(at, count), seeds + at);
     table_->Anticipate(seeds + at, count);
   }
 }

@@ -1,51 +1,70 @@
 #include "core/items.h"
 
 #include <algorithm>
+#include <cstring>
 #include <stdexcept>
 
 namespace kf {
+namespace {
+
+// A tile with a longer item has its offsets checked one by one.
+constexpr size_t kQuickSize = size_t{1} << 20;
+
+}  // namespace
 
 ItemTile TileReader::Next() {
-  size_t count = status_ == Status::kYes ? std::min(kTileItems, items_.count - next_) : 0;
-  if (count > 0) count = items_.offsets != nullptr ? ReadOffsets(count) : SpaceEvenly(count);
-  next_ += count;
-  return {items_.data, items_.size, offsets_, count};
+  const size_t count = std::min(kTileItems, items_.count - next_);
+  if (count == 0 || status_ != Status::kYes) return {};
+  const ItemTile tile = items_.offsets != nullptr ? ReadOffsets(count) : SpaceEvenly(count);
+  next_ += tile.count;
+  return tile;
 }
 
-size_t TileReader::ReadOffsets(size_t count) {
-  const uint32_t* source = items_.offsets + next_;
-  for (size_t i = 0; i <= count; ++i) offsets_[i] = source[i];
+ItemTile TileReader::ReadOffsets(size_t count) {
+  std::memcpy(offsets_, items_.offsets + next_, (count + 1) * sizeof(uint32_t));
+  // The next tile's offsets: too thin a stream for the CPU's own prefetcher to follow.
+  const size_t ahead = std::min(next_ + 2 * kTileItems, items_.count);
+  for (size_t i = next_ + kTileItems; i < ahead; i += 16) Prefetch(items_.offsets + i);
+  const uint32_t first = offsets_[0];
+  const uint32_t width = offsets_[1] - first;
 
-  // One pass without branches: a negative size, or one past the limit, sets the top bit.
-  uint64_t faults = uint64_t{items_.size} - offsets_[count];
+  // One pass without branches, modulo 2^32. A size past the limit sets the top bit. The sizes that
+  // pass add up to less than 2^32, so a step backwards leaves the last offset below the first.
+  static_assert(kTileItems * uint64_t{kQuickSize} <= UINT32_MAX);
+  const auto limit = static_cast<uint32_t>(std::min(max_item_bytes_, kQuickSize));
+  uint32_t faults = 0;
+  uint32_t differences = 0;
   for (size_t i = 0; i < count; ++i) {
-    const uint64_t size = uint64_t{offsets_[i + 1]} - offsets_[i];
-    faults |= size | (max_item_bytes_ - size);
+    const uint32_t size = offsets_[i + 1] - offsets_[i];
+    faults |= size | (limit - size);
+    differences |= size ^ width;
   }
-  if (faults >> 63 == 0) return count;
+  if (faults >> 31 == 0 && first <= offsets_[count] && offsets_[count] <= items_.size) {
+    if (differences == 0) return {items_.data + first, items_.size - first, nullptr, width, count};
+    return {items_.data, items_.size, offsets_, 0, count};
+  }
 
   size_t good = 0;
-  for (; good < count && status_ == Status::kYes; ++good) {
+  for (; good < count; ++good) {
     if (offsets_[good + 1] < offsets_[good] || offsets_[good + 1] > items_.size) {
       status_ = Status::kBadOffsets;
     } else if (offsets_[good + 1] - offsets_[good] > max_item_bytes_) {
       status_ = Status::kTooLong;
     }
+    if (status_ != Status::kYes) break;
   }
-  return status_ == Status::kYes ? good : good - 1;
+  return {items_.data, items_.size, offsets_, 0, good};
 }
 
-size_t TileReader::SpaceEvenly(size_t count) {
+ItemTile TileReader::SpaceEvenly(size_t count) {
   const size_t width = items_.width;
   if (width == 0 || items_.count > items_.size / width) {
     status_ = Status::kBadOffsets;
   } else if (width > max_item_bytes_) {
     status_ = Status::kTooLong;
   }
-  if (status_ != Status::kYes) return 0;
-  size_t offset = next_ * width;
-  for (size_t i = 0; i <= count; ++i, offset += width) offsets_[i] = offset;
-  return count;
+  if (status_ != Status::kYes) return {};
+  return ItemTile{items_.data, items_.size, nullptr, width, items_.count}.Slice(next_, count);
 }
 
 size_t CountWellPlaced(const PackedItems& items) {
@@ -68,12 +87,13 @@ CopiedItems::CopiedItems(const PackedItems& items, size_t max_item_bytes) : offs
   size_t begin = 0;
   size_t end = 0;
   for (ItemTile tile = reader.Next(); tile.count > 0; tile = reader.Next()) {
-    if (offsets_.size() == 1) begin = tile.offsets[0];
-    end = std::max({begin, end, tile.offsets[tile.count]});
+    const auto base = static_cast<size_t>(tile.data - items.data);
+    if (offsets_.size() == 1) begin = base + tile.Start(0);
+    end = std::max({begin, end, base + tile.Start(tile.count)});
     const size_t at = offsets_.size();
     offsets_.resize(at + tile.count);
     for (size_t i = 0; i < tile.count; ++i) {
-      offsets_[at + i] = static_cast<uint32_t>(tile.offsets[i + 1] - begin);
+      offsets_[at + i] = static_cast<uint32_t>(base + tile.Start(i + 1) - begin);
     }
   }
   if (end - begin > UINT32_MAX) throw std::out_of_range("Too many bytes for one background step");

@@ -32,15 +32,15 @@ class TileReader {
   Status status() const { return status_; }
 
  private:
-  size_t ReadOffsets(size_t count);
-  size_t SpaceEvenly(size_t count);
+  ItemTile ReadOffsets(size_t count);
+  ItemTile SpaceEvenly(size_t count);
 
   PackedItems items_;
   size_t max_item_bytes_;
   size_t next_ = 0;
   Status status_ = Status::kYes;
   // Offsets are copied before they are checked: another thread may be changing the original.
-  size_t offsets_[kTileItems + 1] = {};
+  uint32_t offsets_[kTileItems + 1];
 };
 
 // How many items come before the first whose offsets run backwards or past the data.

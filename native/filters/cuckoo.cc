@@ -4,6 +4,7 @@
 
 #include "filters/buckets.h"
 #include "platform/bits.h"
+#include "platform/tuning.h"
 
 namespace kf {
 namespace {
@@ -52,31 +53,14 @@ class CuckooTable final : public Table {
     }
   }
 
-  void HasMany(const Expander& /*expander*/, const Block* seeds, size_t count,
+  void HasMany(const Expander& expander, const Block* seeds, size_t count,
                uint8_t* out) const override {
-    Home homes[kTileItems];
-    LocateAll(seeds, count, homes);
-    const BucketLayout layout = layout_;  // a local copy, which writes to `out` cannot alias
-    const uint8_t* table = image_.data();
-    const uint64_t stash = Stash();
-    for (size_t i = 0; i < count; ++i) {
-      const Home& home = homes[i];
-      out[i] = static_cast<uint8_t>(
-                   layout.EitherHolds<kNarrow>(table, home.first, home.second, home.tag)) |
-               static_cast<uint8_t>(home.tag == stash);
-    }
+    RunTuned(expander.tuning(), [&] { QueryAll(seeds, count, out); });
   }
 
   size_t AddMany(const Expander& expander, const Block* seeds, size_t count,
                  uint8_t* out) override {
-    Home homes[kTileItems];
-    LocateAll(seeds, count, homes);
-    for (size_t i = 0; i < count; ++i) {
-      const Status status = AddAt(homes[i], expander, seeds[i]);
-      if (status == Status::kFull) return i;
-      out[i] = static_cast<uint8_t>(status);
-    }
-    return count;
+    return RunTuned(expander.tuning(), [&] { return AddAll(expander, seeds, count, out); });
   }
 
   bool IsFull() const override { return Stash() != 0 || count_ >= max_count_; }
@@ -107,8 +91,34 @@ class CuckooTable final : public Table {
   }
 
   // A pass of its own, so that the probes' addresses are ready and their cache misses overlap.
-  void LocateAll(const Block* seeds, size_t count, Home* homes) const {
+  KF_INLINE void LocateAll(const Block* seeds, size_t count, Home* homes) const {
     for (size_t i = 0; i < count; ++i) homes[i] = Locate(seeds[i]);
+  }
+
+  KF_INLINE void QueryAll(const Block* seeds, size_t count, uint8_t* out) const {
+    Home homes[kTileItems];
+    LocateAll(seeds, count, homes);
+    const BucketLayout layout = layout_;  // a local copy, which writes to `out` cannot alias
+    const uint8_t* table = image_.data();
+    const uint64_t stash = Stash();
+    for (size_t i = 0; i < count; ++i) {
+      const Home& home = homes[i];
+      out[i] = static_cast<uint8_t>(
+                   layout.EitherHolds<kNarrow>(table, home.first, home.second, home.tag)) |
+               static_cast<uint8_t>(home.tag == stash);
+    }
+  }
+
+  KF_INLINE size_t AddAll(const Expander& expander, const Block* seeds, size_t count,
+                          uint8_t* out) {
+    Home homes[kTileItems];
+    LocateAll(seeds, count, homes);
+    for (size_t i = 0; i < count; ++i) {
+      const Status status = AddAt(homes[i], expander, seeds[i]);
+      if (status == Status::kFull) return i;
+      out[i] = static_cast<uint8_t>(status);
+    }
+    return count;
   }
 
   KF_INLINE bool Holds(const Home& home) const {

@@ -131,30 +131,27 @@ struct Interleaved {
   static constexpr size_t kInputLead = 2048;
 
   static void Seed(const PrfKey& key, const ItemTile& items, Block* seeds) {
-    const size_t* offsets = items.offsets;
+    const ItemTile tile = items;  // a local copy, which writes to `seeds` cannot alias
     size_t i = 0;
     // Lanes load their last block whole, so they stay a block clear of the buffer's end.
-    for (; i + kLanes <= items.count && items.readable - offsets[i + kLanes] >= kBlockBytes;
+    for (; i + kLanes <= tile.count && tile.readable - tile.Start(i + kLanes) >= kBlockBytes;
          i += kLanes) {
+      const size_t start = tile.Start(i);
       // Input that streams from memory outruns the CPU's own prefetcher, which stops at each page.
-      const size_t ahead = offsets[i + kLanes] + kInputLead;
-      for (size_t at = offsets[i] + kInputLead; at < ahead && at < items.readable; at += 64) {
-        Prefetch(items.data + at);
+      const size_t ahead = tile.Start(i + kLanes) + kInputLead;
+      if (ahead <= tile.readable) {
+        for (size_t at = start + kInputLead; at < ahead; at += 64) Prefetch(tile.data + at);
       }
-      const size_t size = offsets[i + 1] - offsets[i];
-      size_t differences = 0;
-      for (size_t lane = i; lane < i + kLanes; ++lane) {
-        differences |= (offsets[lane + 1] - offsets[lane]) ^ size;
-      }
-      if (differences == 0) {
-        SeedEqualLanes(key, items.data + offsets[i], size, seeds + i);
+      if (tile.offsets == nullptr || AreEqual(tile.offsets + i)) {
+        SeedEqualLanes(key, tile.data + start, tile.Start(i + 1) - start, seeds + i);
       } else {
-        SeedRaggedLanes(key, items.data, offsets + i, seeds + i);
+        SeedRaggedLanes(key, tile.data, tile.offsets + i, seeds + i);
       }
     }
-    for (; i < items.count; ++i) {
-      One::Seed(key, items.data + offsets[i], offsets[i + 1] - offsets[i],
-                items.readable - offsets[i], seeds + i);
+    for (; i < tile.count; ++i) {
+      const size_t start = tile.Start(i);
+      One::Seed(key, tile.data + start, tile.Start(i + 1) - start, tile.readable - start,
+                seeds + i);
     }
   }
 
@@ -178,6 +175,14 @@ struct Interleaved {
   // on the stack, which is neither locked nor wiped.
   static KF_INLINE void Encrypt(const RoundKeys& keys, Vec (&state)[kVecs]) {
     Isa::Encrypt(*Opaque(&keys), state);
+  }
+
+  static KF_INLINE bool AreEqual(const uint32_t* offsets) {
+    uint32_t differences = 0;
+    for (size_t lane = 0; lane < kLanes; ++lane) {
+      differences |= (offsets[lane + 1] - offsets[lane]) ^ (offsets[1] - offsets[0]);
+    }
+    return differences == 0;
   }
 
   static KF_INLINE void StoreLanes(const Vec (&state)[kVecs], Block* out) {
@@ -219,7 +224,7 @@ struct Interleaved {
   // Lanes of unequal length are aligned at their ends. A short lane idles first: it runs along
   // and has its state cleared after each step, so all finish together with no branch per lane.
   static KF_INLINE void SeedRaggedLanes(const PrfKey& key, const uint8_t* data,
-                                        const size_t* offsets, Block* seeds) {
+                                        const uint32_t* offsets, Block* seeds) {
     size_t bodies[kLanes];
     const uint8_t* lasts[kLanes];
     const uint8_t* keeps[kLanes];
@@ -259,8 +264,9 @@ struct Interleaved {
 };
 
 template <class Isa, class Narrow = Isa>
-constexpr Kernel MakeKernel(const char* name) {
+constexpr Kernel MakeKernel(const char* name, Tuning tuning = Tuning::kBaseline) {
   return {name,
+          tuning,
           &Serial<Narrow>::Schedule,
           &Serial<Narrow>::Seed,
           &Interleaved<Isa, Narrow>::Seed,

@@ -50,13 +50,15 @@ bool HasBit(uint32_t flags, int bit) { return ((flags >> bit) & 1) != 0; }
 
 KernelList Detect() {
   constexpr int kAes = 25, kOsxsave = 27, kAvx = 28;  // leaf 1, ECX
-  constexpr int kAvx2 = 5, kVaes = 9;                 // leaf 7, EBX and ECX
+  constexpr int kBmi1 = 3, kAvx2 = 5, kBmi2 = 8;      // leaf 7, EBX
+  constexpr int kVaes = 9;                            // leaf 7, ECX
   const uint32_t basic = Cpuid(1).ecx;
   if (!HasBit(basic, kAes)) return {};
   if (Cpuid(0).eax >= 7 && HasBit(basic, kOsxsave) && HasBit(basic, kAvx) &&
       SystemSavesYmmRegisters()) {
     const CpuidLeaf extended = Cpuid(7);
-    if (HasBit(extended.ebx, kAvx2) && HasBit(extended.ecx, kVaes)) {
+    if (HasBit(extended.ebx, kBmi1) && HasBit(extended.ebx, kAvx2) && HasBit(extended.ebx, kBmi2) &&
+        HasBit(extended.ecx, kVaes)) {
       return {&kVaesKernel, &kAesniKernel};
     }
   }

@@ -4,6 +4,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "platform/tuning.h"
+
 namespace kf {
 
 constexpr size_t kBlockBytes = 16;
@@ -31,17 +33,28 @@ struct PrfKey {
   Block finish[kBlockBytes + 1];
 };
 
-// Item i is data[offsets[i], offsets[i + 1]). Offsets never decrease or pass `readable`, and a
-// kernel may read any of data[0, readable).
+// Item i is data[Start(i), Start(i + 1)). Starts never decrease or pass `readable`, and a kernel
+// may read any of data[0, readable).
 struct ItemTile {
   const uint8_t* data;
   size_t readable;
-  const size_t* offsets;
+  const uint32_t* offsets;  // null when the items start at `data` and all have `width` bytes
+  size_t width;
   size_t count;
+
+  size_t Start(size_t i) const { return offsets != nullptr ? offsets[i] : i * width; }
+
+  // Items [first, first + items).
+  ItemTile Slice(size_t first, size_t items) const {
+    if (offsets != nullptr) return {data, readable, offsets + first, 0, items};
+    return {data + first * width, readable - first * width, nullptr, width, items};
+  }
 };
 
 struct Kernel {
   const char* name;
+  // What a CPU that runs this kernel offers to the loops of a table.
+  Tuning tuning;
   // `subkeys` is K1 followed by K2.
   void (*schedule)(const uint8_t* subkeys, PrfKey* key);
   // Block 0 of one item, its seed. `readable` >= `size` bytes at `item` may be read.

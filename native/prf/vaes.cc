@@ -52,7 +52,7 @@ struct Ymm {
 
 }  // namespace
 
-const Kernel kVaesKernel = MakeKernel<Ymm, Ymm::Half>("vaes");
+const Kernel kVaesKernel = MakeKernel<Ymm, Ymm::Half>("vaes", Tuning::kAvx2);
 
 }  // namespace kf
 

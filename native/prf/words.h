@@ -20,6 +20,8 @@ class Expander {
     kernel_->expand_many(*key_, seeds, count, index, out);
   }
 
+  Tuning tuning() const { return kernel_->tuning; }
+
  private:
   const Kernel* kernel_;
   const PrfKey* key_;

@@ -8,9 +8,10 @@
 namespace kf::test {
 namespace {
 
-void CheckBatchEqualsLoop(const std::function<std::unique_ptr<Table>()>& make) {
+void CheckBatchEqualsLoop(const std::function<std::unique_ptr<Table>()>& make,
+                          const Kernel* kernel) {
   const auto looped = NewFilter(make());
-  const auto batched = NewFilter(make());
+  const auto batched = NewFilter(make(), kNoLimit, kernel);
   Bytes out;
   const size_t processed = RunNumbers(*batched, Verb::kAdd, 0, 700, out).processed;
   for (size_t i = 0; i < processed; ++i) {
@@ -22,6 +23,11 @@ void CheckBatchEqualsLoop(const std::function<std::unique_ptr<Table>()>& make) {
   for (size_t i = 0; i < out.size(); ++i) {
     REQUIRE(RunNumber(*looped, Verb::kHas, i) == Answer(out[i] != 0 || i < processed));
   }
+}
+
+// Each kernel brings its own build of the tables' loops.
+void CheckBatchEqualsLoop(const std::function<std::unique_ptr<Table>()>& make) {
+  for (const Kernel* kernel : Kernels()) CheckBatchEqualsLoop(make, kernel);
 }
 
 TEST_CASE("a Bloom batch equals the loop for every hash count") {
@@ -60,6 +66,33 @@ TEST_CASE("a large Bloom table, which is probed another way, answers batches as 
   }
 }
 
+TEST_CASE("a Bloom batch answers as single calls for any mix of present and absent items") {
+  std::mt19937_64 random(3);
+  const Bytes half_set = RandomBytes(5000000, 1);
+  for (const Kernel* kernel : Kernels()) {
+    for (const size_t size : {size_t{50000}, half_set.size()}) {
+      const auto filter = NewFilter(MakeBloomTable({8 * size, 13}), kNoLimit, kernel);
+      filter->Restore(0, half_set.data(), size);
+      Bytes out;
+      RunNumbers(*filter, Verb::kAdd, 0, 1000, out);
+      for (uint64_t percent = 0; percent <= 100; ++percent) {
+        std::vector<uint64_t> numbers(1 + random() % 700);
+        for (uint64_t& n : numbers) n = random() % 100 < percent ? random() % 1000 : random();
+        const auto* data = reinterpret_cast<const uint8_t*>(numbers.data());
+        out.assign(numbers.size(), 2);
+        filter->RunMany(Verb::kHas, {data, 8 * out.size(), nullptr, 8, out.size()}, out.data(),
+                        true);
+        for (size_t i = 0; i < out.size(); ++i) {
+          REQUIRE(out[i] ==
+                  (numbers[i] < 1000 || RunNumber(*filter, Verb::kHas, numbers[i]) == Status::kYes
+                       ? 1
+                       : 0));
+        }
+      }
+    }
+  }
+}
+
 TEST_CASE("shapes out of range are refused") {
   CHECK_THROWS_AS(MakeBloomTable({1, 1}), std::invalid_argument);
   CHECK_THROWS_AS(MakeBloomTable({100, 129}), std::invalid_argument);
@@ -85,6 +118,33 @@ TEST_CASE("a batch stops at its first bad offset, wherever that is") {
       REQUIRE((copy.view().count == bad && copy.status() == expected));
     }
   }
+}
+
+TEST_CASE("offsets that rise evenly and wrap around 2^32 are refused") {
+  const Bytes data(3000);
+  for (const uint32_t step : {1U, 1U << 20, 1U << 24, UINT32_MAX}) {
+    for (const uint32_t last : {0U, 100U, 3000U}) {
+      std::vector<uint32_t> offsets(kTileItems + 1);
+      for (uint32_t i = 0; i <= kTileItems; ++i) offsets[kTileItems - i] = last - i * step;
+      TileReader reader({data.data(), data.size(), offsets.data(), 0, kTileItems},
+                        Filter::kMaxItemBytes);
+      const bool honest = step == 1 && last >= kTileItems;
+      CHECK(reader.Next().count == (honest ? kTileItems : 0));
+      CHECK(reader.status() == (honest ? Status::kYes : Status::kBadOffsets));
+    }
+  }
+}
+
+TEST_CASE("items of megabytes are read up to the limit and refused past it") {
+  constexpr uint32_t kLimit = 3 << 20;
+  const Bytes data(2 * kLimit + 6);
+  const std::vector<uint32_t> offsets = {0, 5, 5 + kLimit, 6 + 2 * kLimit};
+  TileReader whole({data.data(), data.size(), offsets.data(), 0, 2}, kLimit);
+  CHECK(whole.Next().Start(2) == 5 + kLimit);
+  CHECK(whole.status() == Status::kYes);
+  TileReader stopped({data.data(), data.size(), offsets.data(), 0, 3}, kLimit);
+  CHECK(stopped.Next().count == 2);
+  CHECK(stopped.status() == Status::kTooLong);
 }
 
 TEST_CASE("a snapshot keeps its bytes through few adds, many adds and a merge") {

@@ -31,14 +31,17 @@ TEST_CASE("lanes agree with single items, and stay within their buffers") {
     const Prf prf(*kernel, RandomBytes(kMaterialBytes, 1).data());
     for (size_t round = 0; round < 400; ++round) {
       const size_t count = 1 + random() % kTileItems;
-      std::vector<size_t> offsets(1);
+      std::vector<uint32_t> offsets(1);
       for (size_t i = 0; i < count; ++i) {
-        offsets.push_back(offsets.back() + (round % 2 == 0 ? round / 4 : random() % round));
+        const size_t size = round % 2 == 0 ? round / 4 : random() % round;
+        offsets.push_back(offsets.back() + static_cast<uint32_t>(size));
       }
       const Bytes data = RandomBytes(offsets.back(), round);
       std::vector<Block> seeds(count);
       std::vector<Block> thirds(count);
-      prf.Seed({data.data(), data.size(), offsets.data(), count}, seeds.data());
+      // Items of one size can be described in either way.
+      const uint32_t* described = round % 4 == 0 ? nullptr : offsets.data();
+      prf.Seed({data.data(), data.size(), described, round / 4, count}, seeds.data());
       prf.expander().Many(seeds.data(), count, 3, thirds.data());
       for (size_t i = 0; i < count; ++i) {
         const Bytes item(data.data() + offsets[i], data.data() + offsets[i + 1]);

@@ -26,8 +26,9 @@ inline Bytes RandomBytes(size_t size, uint64_t seed) {
 }
 
 inline std::shared_ptr<Filter> NewFilter(std::unique_ptr<Table> table,
-                                         uint64_t max_operations = kNoLimit) {
-  return std::make_shared<Filter>(Prf(*Kernels().at(0), RandomBytes(kMaterialBytes, 0).data()),
+                                         uint64_t max_operations = kNoLimit,
+                                         const Kernel* kernel = SupportedKernel(0)) {
+  return std::make_shared<Filter>(Prf(*kernel, RandomBytes(kMaterialBytes, 0).data()),
                                   std::move(table), 1000, max_operations);
 }
 

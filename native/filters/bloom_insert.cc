@@ -1,0 +1,70 @@
+#include "filters/bloom_insert.h"
+
+#include <algorithm>
+
+#include "platform/tuning.h"
+
+namespace kf {
+namespace {
+
+// PRF blocks held at once: a whole number of the widest kernel's lanes for any hash count.
+constexpr size_t kHeldBlocks = 1024;
+static_assert(kHeldBlocks >= kMaxLanes * kMaxHashes / 2);
+// More would push the blocks out of L1 before they are used.
+constexpr size_t kMaxItems = 128;
+
+// How far prefetches run ahead of use: about as many misses as a core can have outstanding.
+constexpr size_t kLeadPositions = 24;
+
+// Up to here an item's words are too few to pay for a loop over them, so each count gets its own
+// code. That covers rates down to 10^-3.
+constexpr size_t kMaxFixedHashes = 10;
+
+// Block b of item i is blocks[b * count + i]. Its words are replaced by their positions.
+KF_INLINE uint64_t SetAll(BloomBits bits, size_t hashes, Block* blocks, size_t count,
+                          uint8_t* out) {
+  const auto locate = [bits](uint64_t& word) {
+    word = bits.Position(word);
+    bits.Request(word);
+  };
+  const size_t lead = std::min(count, kLeadPositions / hashes + 1);
+  for (size_t i = 0; i < lead; ++i) ForEachWord(blocks + i, hashes, count, locate);
+
+  uint64_t gained = 0;
+  for (size_t i = 0; i < count; ++i) {
+    // Loads for a later item start now, so that memory and the CPU are busy at the same time.
+    if (i + lead < count) ForEachWord(blocks + i + lead, hashes, count, locate);
+    const uint64_t before = gained;
+    ForEachWord(blocks + i, hashes, count, [&](uint64_t at) { gained += bits.Set(at); });
+    out[i] = gained != before ? 1 : 0;
+  }
+  return gained;
+}
+
+// SetAll, with `hashes` as a constant if it is at most kFixed.
+template <size_t kFixed>
+uint64_t SetAllFixed(Tuning tuning, BloomBits bits, size_t hashes, Block* blocks, size_t count,
+                     uint8_t* out) {
+  if constexpr (kFixed == 0) {
+    return RunTuned(tuning, [&] { return SetAll(bits, hashes, blocks, count, out); });
+  } else {
+    if (hashes != kFixed) return SetAllFixed<kFixed - 1>(tuning, bits, hashes, blocks, count, out);
+    return RunTuned(tuning, [&] { return SetAll(bits, kFixed, blocks, count, out); });
+  }
+}
+
+}  // namespace
+
+size_t MaxInsertItems(size_t hashes) {
+  return std::min(kMaxItems, kHeldBlocks / kMaxLanes / ((hashes + 1) / 2) * kMaxLanes);
+}
+
+uint64_t InsertMany(BloomBits bits, size_t hashes, const Expander& expander, const Block* seeds,
+                    size_t count, uint8_t* out) {
+  Block blocks[kHeldBlocks];
+  std::copy_n(seeds, count, blocks);
+  for (size_t b = 1; 2 * b < hashes; ++b) expander.Many(seeds, count, b, blocks + b * count);
+  return SetAllFixed<kMaxFixedHashes>(expander.tuning(), bits, hashes, blocks, count, out);
+}
+
+}  // namespace kf
