@@ -7,12 +7,6 @@
 namespace kf {
 namespace {
 
-// PRF blocks held at once: a whole number of the widest kernel's lanes for any hash count.
-constexpr size_t kHeldBlocks = 1024;
-static_assert(kHeldBlocks >= kMaxLanes * kMaxHashes / 2);
-// More would push the blocks out of L1 before they are used.
-constexpr size_t kMaxItems = 128;
-
 // How far prefetches run ahead of use: about as many misses as a core can have outstanding.
 constexpr size_t kLeadPositions = 24;
 
@@ -20,22 +14,25 @@ constexpr size_t kLeadPositions = 24;
 // code. That covers rates down to 10^-3.
 constexpr size_t kMaxFixedHashes = 10;
 
-// Block b of item i is blocks[b * count + i]. Its words are replaced by their positions.
+// Block b of item i is blocks[b * MaxInsertItems(hashes) + i]. Its words are replaced by their
+// positions.
 KF_INLINE uint64_t SetAll(BloomBits bits, size_t hashes, Block* blocks, size_t count,
                           uint8_t* out) {
   const auto locate = [bits](uint64_t& word) {
     word = bits.Position(word);
     bits.Request(word);
   };
+  const size_t stride = MaxInsertItems(hashes);
   const size_t lead = std::min(count, kLeadPositions / hashes + 1);
-  for (size_t i = 0; i < lead; ++i) ForEachWord(blocks + i, hashes, count, locate);
+  for (size_t i = 0; i < lead; ++i) ForEachWord(blocks + i, hashes, stride, locate);
 
   uint64_t gained = 0;
   for (size_t i = 0; i < count; ++i) {
     // Loads for a later item start now, so that memory and the CPU are busy at the same time.
-    if (i + lead < count) ForEachWord(blocks + i + lead, hashes, count, locate);
+    if (i + lead < count) ForEachWord(blocks + i + lead, hashes, stride, locate);
     const uint64_t before = gained;
-    ForEachWord(blocks + i, hashes, count, [&](uint64_t at) { gained += bits.Set(at); });
+    ForEachWord(blocks + i, hashes, stride,
+                [&](uint64_t at) { gained = Settled(gained + bits.Set(at)); });
     out[i] = gained != before ? 1 : 0;
   }
   return gained;
@@ -55,15 +52,12 @@ uint64_t SetAllFixed(Tuning tuning, BloomBits bits, size_t hashes, Block* blocks
 
 }  // namespace
 
-size_t MaxInsertItems(size_t hashes) {
-  return std::min(kMaxItems, kHeldBlocks / kMaxLanes / ((hashes + 1) / 2) * kMaxLanes);
-}
-
 uint64_t InsertMany(BloomBits bits, size_t hashes, const Expander& expander, const Block* seeds,
                     size_t count, uint8_t* out) {
-  Block blocks[kHeldBlocks];
+  Block blocks[kInsertBlocks];
   std::copy_n(seeds, count, blocks);
-  for (size_t b = 1; 2 * b < hashes; ++b) expander.Many(seeds, count, b, blocks + b * count);
+  for (size_t b = 1; 2 * b < hashes; ++b)
+    expander.Many(seeds, count, b, blocks + b * MaxInsertItems(hashes));
   return SetAllFixed<kMaxFixedHashes>(expander.tuning(), bits, hashes, blocks, count, out);
 }
 

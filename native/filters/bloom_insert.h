@@ -1,13 +1,22 @@
 // Bloom adds for a run of items that are all certain to fit.
 #pragma once
 
+#include <algorithm>
+
 #include "filters/bloom_bits.h"
 #include "prf/words.h"
 
 namespace kf {
 
-// The most items that one call of InsertMany takes.
-size_t MaxInsertItems(size_t hashes);
+// PRF blocks that InsertMany holds at once.
+constexpr size_t kInsertBlocks = 1024;
+
+// The most items that it takes: a whole number of the widest kernel's lanes, and few enough that
+// their blocks stay in L1 until they are used.
+constexpr size_t MaxInsertItems(size_t hashes) {
+  return std::min<size_t>(128, kInsertBlocks / kMaxLanes / ((hashes + 1) / 2) * kMaxLanes);
+}
+static_assert(MaxInsertItems(kMaxHashes) > 0);
 
 // Sets bits in item order, so a repeat within the run finds itself present. out[i] says whether
 // item i set any. Returns how many bits were set in all.

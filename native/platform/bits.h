@@ -85,6 +85,15 @@ KF_INLINE const T* Opaque(const T* pointer) {
 #endif
 }
 
+// The same value, computed by this point. GCC otherwise puts off the terms of an unrolled sum until
+// the last is known, and spills their inputs meanwhile.
+KF_INLINE uint64_t Settled(uint64_t value) {
+#if !defined(_MSC_VER)
+  __asm__ __volatile__("" : "+r"(value));
+#endif
+  return value;
+}
+
 // Zeroes memory in a way the optimiser may not drop as a dead store.
 KF_INLINE void Wipe(void* memory, size_t size) {
 #if defined(_MSC_VER)

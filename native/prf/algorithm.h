@@ -189,13 +189,14 @@ struct Interleaved {
     for (size_t v = 0; v < kVecs; ++v) Isa::Store(out + v * kWidth, state[v]);
   }
 
-  // Register v of the lanes whose blocks lie at `addresses`.
-  static KF_INLINE Vec Gather(const uint8_t* const (&addresses)[kLanes], size_t v) {
-    return Isa::Gather(addresses[v * kWidth], addresses[v * kWidth + kWidth - 1]);
+  // Register v of the lanes whose blocks lie `back` bytes before `addresses`.
+  static KF_INLINE Vec Gather(const uint8_t* const (&addresses)[kLanes], size_t v,
+                              size_t back = 0) {
+    return Isa::Gather(addresses[v * kWidth] - back, addresses[v * kWidth + kWidth - 1] - back);
   }
 
   // Register v of lanes that lie `stride` bytes apart.
-  static KF_INLINE Vec Gather(const uint8_t* first, size_t stride, size_t v) {
+  static KF_INLINE Vec GatherSpaced(const uint8_t* first, size_t stride, size_t v) {
     const uint8_t* lane = first + v * kWidth * stride;
     return Isa::Gather(lane, lane + (kWidth - 1) * stride);
   }
@@ -207,14 +208,15 @@ struct Interleaved {
     Vec state[kVecs];
     for (Vec& vec : state) vec = Isa::Zero();
     for (size_t at = 0; at < body; at += kBlockBytes) {
-      for (size_t v = 0; v < kVecs; ++v) state[v] = Isa::Xor(state[v], Gather(data + at, size, v));
+      for (size_t v = 0; v < kVecs; ++v)
+        state[v] = Isa::Xor(state[v], GatherSpaced(data + at, size, v));
       Encrypt(key.mac, state);
     }
     const uint8_t* keep = One::KeepFirst(size - body);
     const Vec mask = Isa::Gather(keep, keep);
     const Vec finish = Isa::Splat(key.finish[size - body]);
     for (size_t v = 0; v < kVecs; ++v) {
-      const Vec last = Isa::And(Gather(data + body, size, v), mask);
+      const Vec last = Isa::And(GatherSpaced(data + body, size, v), mask);
       state[v] = Isa::Xor(state[v], Isa::Xor(last, finish));
     }
     Encrypt(key.mac, state);
@@ -230,6 +232,7 @@ struct Interleaved {
     const uint8_t* keeps[kLanes];
     const uint8_t* finishes[kLanes];
     size_t longest = 0;
+    size_t shortest = SIZE_MAX;
     for (size_t lane = 0; lane < kLanes; ++lane) {
       const size_t size = offsets[lane + 1] - offsets[lane];
       const size_t body = One::BodyBytes(size);
@@ -238,11 +241,12 @@ struct Interleaved {
       keeps[lane] = One::KeepFirst(size - body);
       finishes[lane] = reinterpret_cast<const uint8_t*>(&key.finish[size - body]);
       longest = body > longest ? body : longest;
+      shortest = body < shortest ? body : shortest;
     }
 
     Vec state[kVecs];
     for (Vec& vec : state) vec = Isa::Zero();
-    for (size_t back = longest; back > 0; back -= kBlockBytes) {
+    for (size_t back = longest; back > shortest; back -= kBlockBytes) {
       const uint8_t* blocks[kLanes];
       const uint8_t* started[kLanes];
       for (size_t lane = 0; lane < kLanes; ++lane) {
@@ -253,6 +257,10 @@ struct Interleaved {
       for (size_t v = 0; v < kVecs; ++v) state[v] = Isa::Xor(state[v], Gather(blocks, v));
       Encrypt(key.mac, state);
       for (size_t v = 0; v < kVecs; ++v) state[v] = Isa::And(state[v], Gather(started, v));
+    }
+    for (size_t back = shortest; back > 0; back -= kBlockBytes) {
+      for (size_t v = 0; v < kVecs; ++v) state[v] = Isa::Xor(state[v], Gather(lasts, v, back));
+      Encrypt(key.mac, state);
     }
     for (size_t v = 0; v < kVecs; ++v) {
       const Vec last = Isa::And(Gather(lasts, v), Gather(keeps, v));
