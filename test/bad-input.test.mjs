@@ -232,7 +232,9 @@ it('the addon itself survives any arguments', () => {
       undefined, null, -1, 0, 1, 2, 3, 7, 64, 0.5, NaN, Infinity, 2 ** 32, 2 ** 53 - 1, 5n, '', 'é'.repeat(300),
       owner, () => {}, gone, shrunk, material, out, new Uint8Array(0), new Float64Array(6), new DataView(out.buffer),
       Uint32Array.of(0, 5, 3, 2 ** 32 - 1), Uint32Array.of(0, 1, 4000, 4096), new Uint32Array(0),
+      new Uint32Array(new SharedArrayBuffer(4)),
     ];
+    const mailbox = addon.openMailbox(new Uint32Array(new SharedArrayBuffer(8)));
     const tally = { returned: 0, refused: 0 };
     const edits = fc.array(fc.tuple(fc.nat(9), fc.nat(junk.length - 1)), { maxLength: 3 });
     for (const [round, changes] of fc.sample(edits, { seed: 3, numRuns: 3000 }).entries()) {
@@ -242,8 +244,10 @@ it('the addon itself survives any arguments', () => {
       const prf = addon.openPrf(owner, 0, material);
       const snapshot = addon.openSnapshot(owner, id, new Float64Array(6));
       const batch = [material, Uint32Array.of(0, 3, 40, 64), 3];
+      mailbox[0] = [id, id, prf, snapshot, 2 ** 32 - 1][round % 5];
       const valid = {
         kernelName: [0], openBloom: bloom, openCuckoo: cuckoo, openPrf: [owner, 0, material],
+        openMailbox: [mailbox], addPosted: ['a'], hasPosted: [material],
         add: [id, 'a'], has: [id, material], run: [id, 1, ...batch, out], runAsync: [id, 1, ...batch, () => {}],
         words: [prf, ...batch, 2, out], countWellPlaced: batch, encodeJoined: ['aé', Uint32Array.of(1, 2), out],
         clone: [owner, id], merge: [id, id], readState: [id, new Float64Array(6)], setCounters: [id, 1, 1, 1, 1],
@@ -257,7 +261,7 @@ it('the addon itself survives any arguments', () => {
         for (const [at, pick] of changes) edited[at % args.length] = junk[pick];
         try {
           const result = addon[name](...edited);
-          if (/^(open|clone|attach)/.test(name) && result !== undefined) addon.close(result);
+          if (/^(open|clone|attach)/.test(name) && typeof result === 'number') addon.close(result);
           tally.returned++;
         } catch (error) {
           if (!/^ERR_/.test(error.code)) throw error;
@@ -268,4 +272,17 @@ it('the addon itself survives any arguments', () => {
     return tally;
   `);
   expect(Math.min(value.returned, value.refused)).toBeGreaterThan(10_000);
+});
+
+it('the addon keeps a pointer only into memory that cannot be taken away', () => {
+  const { value } = inChild(`
+    const addon = require('node-gyp-build')('.');
+    const codeOf = (call) => { try { call(); } catch (error) { return error.code; } };
+    const offers = [new ArrayBuffer(8), new ArrayBuffer(8, { maxByteLength: 8 }), new SharedArrayBuffer(4)];
+    return [
+      ...offers.map((buffer) => codeOf(() => addon.openMailbox(new Uint32Array(buffer)))),
+      codeOf(() => addon.hasPosted('a')),
+    ];
+  `);
+  expect(value).toEqual(Array(4).fill('ERR_INVALID_ARG_TYPE'));
 });

@@ -44,6 +44,35 @@ it('without the addon warns once, naming the cause, and serves on js', () => {
   expect(stderr).toMatch(/No native build was found.*npm rebuild/);
 });
 
+const ANSWERS = `
+  const answersOf = (library) => {
+    const key = library.FilterKey.generate();
+    const options = { key, capacity: 9, falsePositiveRate: 1e-12, maxItemBytes: 4, engine: 'native' };
+    const [a, b] = [1, 2].map(() => library.BloomFilter.create(options));
+    const answers = [a.add('x'), b.has('x'), a.has('x'), a.add('x'), b.add('x')];
+    try { a.has('too long'); } catch (error) { return [...answers, error.code]; }
+  };`;
+const EXPECTED = [true, false, true, false, true, 'ERR_ITEM_TOO_LARGE'];
+
+it('answers rightly from two copies of the facade over one addon, as under Jest', () => {
+  const { value } = inChild(`${ANSWERS}
+    const before = answersOf(kf);
+    for (const id of Object.keys(require.cache)) if (!id.endsWith('.node')) delete require.cache[id];
+    const again = require('keyed-filters');
+    return [again !== kf, before, answersOf(again), answersOf(kf)];
+  `);
+  expect(value).toEqual([true, EXPECTED, EXPECTED, EXPECTED]);
+});
+
+it('runs natively where there is no SharedArrayBuffer', () => {
+  const { value } = inChild(`${ANSWERS}
+    delete globalThis.SharedArrayBuffer;
+    for (const id of Object.keys(require.cache)) delete require.cache[id];
+    return answersOf(require('keyed-filters'));
+  `);
+  expect(value).toEqual(EXPECTED);
+});
+
 it('loads keyed-filters/bounds without the engines', () => {
   const { value } = inChild(`
     for (const id of Object.keys(require.cache)) delete require.cache[id];

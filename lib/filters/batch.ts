@@ -7,8 +7,12 @@ import type { Source } from '../items/source.js';
 import type { Backend } from './backend.js';
 import { Results } from './results.js';
 
-/** Items per call into the engine. Their text and bytes then stay in the L2 cache. */
-const RUN_ITEMS = 512;
+/**
+ * The limits of one call into the engine. A run's text then stays in the L2 cache and, even at two
+ * bytes a unit, under the 128 KiB at which V8 gives a string pages of its own.
+ */
+const RUN_ITEMS = 2048;
+const RUN_BYTES = 180 * 1024;
 /** Below this, packing costs more than single calls. */
 const MIN_PACKED_ITEMS = 12;
 
@@ -27,7 +31,7 @@ function runList(
   list: Source & { form: 'list' },
   results: Results,
 ): void {
-  const packer = sparePacker ?? new Packer(RUN_ITEMS);
+  const packer = sparePacker ?? new Packer(RUN_ITEMS, RUN_BYTES);
   sparePacker = undefined;
   try {
     while (results.length < list.count) {

@@ -7,8 +7,6 @@ import type { Packed } from './packed.js';
 const BYTES_PER_UNIT = 3;
 /** What Engine.encodeJoined may write past the text. */
 const SLACK = 16;
-/** Room per item. Longer items just make shorter runs. */
-const TYPICAL_BYTES = 256;
 
 function unitsThatFit(bytes: number): number {
   return ((bytes - SLACK) / BYTES_PER_UNIT) | 0;
@@ -25,8 +23,9 @@ export class Packer {
   readonly #data: Uint8Array;
   readonly #offsets: Uint32Array;
 
-  constructor(maxItems: number) {
-    this.#data = new Uint8Array(maxItems * TYPICAL_BYTES);
+  /** A run holds up to `maxItems`, and text of up to a third of `bytes` code units. */
+  constructor(maxItems: number, bytes: number) {
+    this.#data = new Uint8Array(bytes);
     this.#offsets = new Uint32Array(maxItems + 1);
   }
 

@@ -13,6 +13,8 @@ export interface StepSize {
 
 /** Packing an element of an array costs many times what copying a packed item does. */
 const MAX_LIST_ITEMS = 4096;
+/** Room per item. Longer items just make shorter steps. */
+const TYPICAL_BYTES = 256;
 
 /** Items that wait to be run together. */
 export class Backlog {
@@ -72,7 +74,8 @@ export function* stepsOf(
   let turn = 0;
   for (const list of source.form === 'list' ? [source.items] : lists(source.items, rules)) {
     for (let from = 0; from < list.length; turn = (turn + 1) % live) {
-      packers[turn] ??= new Packer(Math.min(size.items, MAX_LIST_ITEMS, list.length));
+      const most = Math.min(size.items, MAX_LIST_ITEMS, list.length);
+      packers[turn] ??= new Packer(most, most * TYPICAL_BYTES);
       const run = packers[turn].pack(list, from, list.length, rules, engine);
       yield run;
       if (run.failure) return;

@@ -27,6 +27,12 @@ struct TextScratch {
   bool expect_ascii = true;  // what the last text was; it only picks the faster way
 };
 
+// Two words that JavaScript sees too: the id for a single call, and the status that it gave.
+struct Mailbox {
+  uint32_t* words = nullptr;
+  napi_ref array = nullptr;  // keeps `words` alive until the thread ends
+};
+
 class Resources : public std::enable_shared_from_this<Resources> {
  public:
   // Keeps `resource` until it is released or `owner` is collected. The id is not reused while
@@ -38,6 +44,7 @@ class Resources : public std::enable_shared_from_this<Resources> {
   Resource* Find(uint32_t id) { return id < slots_.size() ? &slots_[id].resource : nullptr; }
 
   TextScratch& text_scratch() { return text_scratch_; }
+  Mailbox& mailbox() { return mailbox_; }
 
  private:
   struct Slot {
@@ -53,6 +60,7 @@ class Resources : public std::enable_shared_from_this<Resources> {
   std::vector<Slot> slots_;
   std::vector<uint32_t> free_ids_;
   TextScratch text_scratch_;
+  Mailbox mailbox_;
   int64_t adopted_since_sweep_ = 0;
 };
 

@@ -1,5 +1,5 @@
-// add(id, item) and has(id, item). Each nanosecond here is paid per item, so this file uses
-// Node-API directly.
+// Calls that take one item. Each nanosecond here is paid per item, so they use Node-API directly.
+#include <new>
 #include <stdexcept>
 
 #include "binding/methods.h"
@@ -48,6 +48,13 @@ KF_INLINE Status RunItem(napi_env env, const Resource& target, Verb verb, napi_v
   return target.filter->Run(verb, bytes, size, sizeof bytes, target.enforce_budget);
 }
 
+KF_INLINE const Resource& OpenFilter(Resources& resources, uint32_t id) {
+  const Resource* target = resources.Find(id);
+  if (target == nullptr || !target->filter) throw std::invalid_argument("Expected an open filter");
+  return *target;
+}
+
+// (id, item) -> status
 template <Verb kVerb>
 napi_value RunOne(napi_env env, napi_callback_info info) {
   try {
@@ -55,16 +62,13 @@ napi_value RunOne(napi_env env, napi_callback_info info) {
     napi_value argv[2];
     void* resources = nullptr;
     uint32_t id = 0;
-    const Resource* target = nullptr;
-    if (napi_get_cb_info(env, info, &argc, argv, nullptr, &resources) == napi_ok &&
-        napi_get_value_uint32(env, argv[0], &id) == napi_ok) {
-      target = static_cast<Resources*>(resources)->Find(id);
-    }
-    if (target == nullptr || !target->filter) {
+    if (napi_get_cb_info(env, info, &argc, argv, nullptr, &resources) != napi_ok ||
+        napi_get_value_uint32(env, argv[0], &id) != napi_ok) {
       throw std::invalid_argument("Expected an open filter");
     }
+    const Resource& target = OpenFilter(*static_cast<Resources*>(resources), id);
     napi_value status = nullptr;
-    napi_create_int32(env, static_cast<int32_t>(RunItem(env, *target, kVerb, argv[1])), &status);
+    napi_create_int32(env, static_cast<int32_t>(RunItem(env, target, kVerb, argv[1])), &status);
     return status;
   } catch (...) {
     ThrowToJavaScript(env);
@@ -72,11 +76,56 @@ napi_value RunOne(napi_env env, napi_callback_info info) {
   }
 }
 
+// (item). The id comes and the status goes through the mailbox, which spares two Node-API calls.
+template <Verb kVerb>
+napi_value RunPosted(napi_env env, napi_callback_info info) {
+  try {
+    size_t argc = 1;
+    napi_value item = nullptr;
+    void* data = nullptr;
+    if (napi_get_cb_info(env, info, &argc, &item, nullptr, &data) != napi_ok) {
+      throw std::invalid_argument("Expected an item");
+    }
+    Resources& resources = *static_cast<Resources*>(data);
+    volatile uint32_t* words = resources.mailbox().words;
+    if (words == nullptr) throw std::invalid_argument("Expected an open mailbox");
+    words[1] = static_cast<uint32_t>(RunItem(env, OpenFilter(resources, words[0]), kVerb, item));
+  } catch (...) {
+    ThrowToJavaScript(env);
+  }
+  return nullptr;
+}
+
+// (words) -> this thread's mailbox. The first one offered is kept, since a test runner may load the
+// facade many times over one addon.
+Napi::Value OpenMailbox(const Arguments& args) {
+  const napi_env env = args.env();
+  const Span<uint32_t> words = args.Offsets(0);
+  napi_value buffer = nullptr;
+  bool unshared = true;
+  napi_get_typedarray_info(env, args[0], nullptr, nullptr, nullptr, &buffer, nullptr);
+  napi_is_arraybuffer(env, buffer, &unshared);
+  // The pointer outlives this call, and only shared memory can be neither detached nor shrunk.
+  if (unshared || words.size < 2) throw std::invalid_argument("Expected two shared words");
+
+  Mailbox& mailbox = args.resources().mailbox();
+  if (mailbox.words == nullptr) {
+    if (napi_create_reference(env, args[0], 1, &mailbox.array) != napi_ok) throw std::bad_alloc();
+    mailbox.words = words.data;
+  }
+  napi_value array = nullptr;
+  napi_get_reference_value(env, mailbox.array, &array);
+  return {env, array};
+}
+
 }  // namespace
 
 void ExportSingle(Exports& exports) {
   exports.AddRaw("add", RunOne<Verb::kAdd>);
   exports.AddRaw("has", RunOne<Verb::kHas>);
+  exports.Add<OpenMailbox>("openMailbox");
+  exports.AddRaw("addPosted", RunPosted<Verb::kAdd>);
+  exports.AddRaw("hasPosted", RunPosted<Verb::kHas>);
 }
 
 }  // namespace kf

@@ -69,6 +69,19 @@ for (const kernel of KERNELS.filter((name) => name !== 'js')) {
       }
     });
 
+    it('agrees on arrays that are cut into many runs, by count and by size', () => {
+      for (const filler of ['', 'x'.repeat(40), 'é'.repeat(20), '\udc00東\ud800'.repeat(7)]) {
+        const texts = names(4500).map((name, i) => `${filler.slice(i % 9)}${name}${filler}`);
+        const [ours, theirs] = both('BloomFilter', { bits: 30_011, hashes: 7, salt: saltOf(0) });
+        const [looped] = both('BloomFilter', { bits: 30_011, hashes: 7, salt: saltOf(0) });
+        const expected = Uint8Array.from(texts, (text) => Number(looped.add(text)));
+        for (const filter of [ours, theirs]) {
+          assert.deepEqual(filter.addMany(texts), expected);
+          assert.deepEqual(filter.reveal(), looped.reveal());
+        }
+      }
+    });
+
     it('agrees on every item length, in every form', () => {
       const lengths = [...Array(101).keys(), 254, 255, 256, 257, 511, 512, 513, 4097, 65_536];
       for (const length of lengths) {

@@ -32,6 +32,11 @@ export interface Addon {
 
   add(id: Id, item: string | Uint8Array): Status;
   has(id: Id, item: string | Uint8Array): Status;
+  /** `words` lie in a SharedArrayBuffer. Returns the first that this thread offered. */
+  openMailbox(words: Uint32Array): Uint32Array;
+  /** `add` and `has`, with the id in word 0 of the mailbox and the status in word 1. */
+  addPosted(item: string | Uint8Array): void;
+  hasPosted(item: string | Uint8Array): void;
   run(id: Id, verb: Verb, ...args: [...Batch, out: Uint8Array]): Encoded;
   runAsync(
     id: Id,

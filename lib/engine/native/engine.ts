@@ -1,6 +1,6 @@
 import type { Engine, KernelName, KeyedTable, Prf, TableConfig } from '../engine.js';
 import { type Addon, loadAddon } from './addon.js';
-import { NativeTable } from './table.js';
+import { NativeTable, openMailbox } from './table.js';
 
 export interface NativeSupport {
   /** One for each kernel this CPU runs, fastest first. */
@@ -54,6 +54,7 @@ function nativeEngine(addon: Addon, kernel: KernelName, rank: number): Engine {
 export function loadNativeEngines(): NativeSupport {
   const addon = loadAddon();
   if (typeof addon === 'string') return { engines: [], problem: addon };
+  openMailbox(addon);
   const engines: Engine[] = [];
   for (let name = addon.kernelName(0); name; name = addon.kernelName(engines.length)) {
     engines.push(nativeEngine(addon, name, engines.length));
