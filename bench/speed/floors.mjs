@@ -1,35 +1,75 @@
+// Times each thing that a call must do, with nothing else around it.
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { compileAddon, RESULTS, summarize } from '../support/measure.mjs';
+import { packedItems, stringsOf } from '../support/items.mjs';
+import { compileAddon, RESULTS } from '../support/measure.mjs';
 
 compileAddon('floors', [process.arch === 'x64' ? '-maes' : '-march=armv8-a+crypto']);
 const addon = createRequire(import.meta.url)(join(RESULTS, 'floors.node'));
 
-/** @type {(count: number, job: () => void) => number} */
-function nanosecondsEach(count, job) {
-  const start = performance.now();
-  job();
-  return ((performance.now() - start) * 1e6) / count;
-}
+const ITEMS = 1e6;
+const RUN = 2000;
+const joined = Buffer.alloc(100 * RUN);
+
+export const FLOORS = {
+  randomRead: 'a random read of the table, among many',
+  randomWrite: 'a random read and write, among many',
+  readLatency: 'a random read that is waited for',
+  aesBlock: 'an AES block, among many',
+  aesLatency: 'an AES block that is waited for',
+  input: "reading an item's bytes from memory",
+  emptyCall: 'an empty Node-API call',
+  stringCall: "a Node-API call that takes an item's string",
+  join: "V8 joining an item's string to others, and copying it out",
+};
+
+/** @typedef {Record<keyof FLOORS, number>} Floors Nanoseconds. */
 
 function emptyCalls() {
-  for (let i = 0; i < 5e6; i++) addon.empty();
+  for (let i = 0; i < ITEMS; i++) addon.empty();
+  return ITEMS;
+}
+
+function stringCalls(strings) {
+  for (let i = 0; i < strings.length; i++) addon.takeString(strings[i]);
+  return strings.length;
+}
+
+/** The quickest way found to get many strings' characters into a buffer. */
+function joinAll(strings) {
+  for (let at = 0; at < strings.length; at += RUN) {
+    let text = '';
+    for (let i = at; i < at + RUN; i++) text += strings[i];
+    joined.write(text, 'latin1');
+  }
+  return strings.length;
 }
 
 /**
- * @param {number} tableBytes
- * @returns {{ sample(): void, medians(): { emptyCall: number, aesBlock: number, randomRead: number } }}
+ * @param {{ shape: string, tableBytes: number, kernel: string }} setting
+ * @returns {() => Floors} Takes one sample of each.
  */
-export function floorsFor(tableBytes) {
+export function floorMeter({ shape, tableBytes, kernel }) {
   addon.allocate(tableBytes);
-  const samples = { emptyCall: [], aesBlock: [], randomRead: [] };
-  return {
-    sample() {
-      samples.emptyCall.push(nanosecondsEach(5e6, emptyCalls));
-      samples.aesBlock.push(nanosecondsEach(8e6, () => addon.encrypt(8e6)));
-      samples.randomRead.push(nanosecondsEach(1e7, () => addon.read(1e7)));
-    },
-    medians: () =>
-      Object.fromEntries(Object.entries(samples).map(([name, ns]) => [name, summarize(ns).median])),
+  const packed = packedItems(shape, ITEMS, 0);
+  const strings = stringsOf(packed);
+  /** Each returns how many steps it took. */
+  const jobs = {
+    randomRead: addon.read,
+    randomWrite: addon.write,
+    readLatency: addon.readInChain,
+    aesBlock: kernel === 'vaes' ? addon.encryptWide : addon.encrypt,
+    aesLatency: addon.encryptInChain,
+    input: () => (ITEMS * addon.stream(packed.data)) / packed.data.length,
+    emptyCall: emptyCalls,
+    stringCall: () => stringCalls(strings),
+    join: () => joinAll(strings),
   };
+  const nanosecondsEach = (job) => {
+    const start = performance.now();
+    const steps = job();
+    return ((performance.now() - start) * 1e6) / steps;
+  };
+  return () =>
+    Object.fromEntries(Object.entries(jobs).map(([name, job]) => [name, nanosecondsEach(job)]));
 }

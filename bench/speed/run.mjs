@@ -5,10 +5,11 @@ import { pathToFileURL } from 'node:url';
 import { parseArgs } from 'node:util';
 import { bounds, engineInfo } from 'keyed-filters';
 import { drawChart } from '../support/chart.mjs';
-import { compileAddon, MACHINE, RESULTS } from '../support/measure.mjs';
-import { printTable, short } from '../support/report.mjs';
-import { floorsFor } from './floors.mjs';
+import { compileAddon, MACHINE, RESULTS, summarize } from '../support/measure.mjs';
+import { printTable, short, withSpread } from '../support/report.mjs';
+import { FLOORS, floorMeter } from './floors.mjs';
 import { OPERATIONS, runScenario } from './scenario.mjs';
+import { againstAllFloors, againstPeers, againstReads } from './targets.mjs';
 
 const { only = '' } = parseArgs({ options: { only: { type: 'string' } } }).values;
 const { kernel: best, kernels } = engineInfo();
@@ -20,7 +21,7 @@ const SCENARIOS = [
     name: 'A million 36-character ids at 1%',
     shape: ids,
     sizing: million,
-    rounds: 15,
+    rounds: 21,
     headline: true,
   },
   ...['12 bytes', 'URLs of 60 to 100 bytes', 'non-ASCII text'].map((shape) => {
@@ -36,7 +37,7 @@ const SCENARIOS = [
     name: '100 million ids at 1%',
     shape: ids,
     sizing: { ...million, capacity: 1e8 },
-    rounds: 9,
+    rounds: 15,
     large: true,
   },
 ];
@@ -55,7 +56,7 @@ try {
 function entriesFor({ headline, large }) {
   const ours = ['bloom', 'cuckoo'].flatMap((kind) =>
     kernels.flatMap((kernel) =>
-      ['single', 'array', 'packed']
+      ['array', 'packed', 'single']
         // Outside the headline, the other kernels run only where they differ most.
         .filter((path) => headline || kernel === best || path === 'packed')
         .map((path) => ({ library: 'ours', kind, kernel, path })),
@@ -73,48 +74,6 @@ function entriesFor({ headline, large }) {
 }
 
 const nameOf = ({ library, kind, kernel }) => (library === 'ours' ? `${kind}, ${kernel}` : library);
-const cell = ({ median, spread }) => `${short(median)} ±${Math.round(100 * spread)}%`;
-const ours = (rows, kind, path) =>
-  rows.find((row) => row.kind === kind && row.kernel === best && row.path === path);
-
-function speedTargets(rows) {
-  const targets = [
-    ['single', 'bloomfilter', 1.25, 2],
-    ['single', 'bloom-filters', 100, 200],
-    ['array', 'bloomfilter', 4, 8],
-    ['packed', 'bloomfilter', 8, 20],
-    ['packed', 'libbloom', 2, 4],
-  ];
-  return ['bloom', 'cuckoo'].flatMap((kind) =>
-    targets.flatMap(([path, against, must, aim]) => {
-      const peer = rows.find(({ library }) => library === against);
-      if (!peer) return [];
-      const ratios = OPERATIONS.map(
-        (name) => peer[name].median / ours(rows, kind, path)[name].median,
-      );
-      const least = Math.min(...ratios.slice(kind === 'bloom' ? 0 : 1)); // cuckoo adds have no target
-      const shown = Object.fromEntries(OPERATIONS.map((name, i) => [name, `${short(ratios[i])}×`]));
-      const reached = least >= aim ? 'aim' : least >= must ? 'must' : 'NEITHER';
-      return { kind, path, against, ...shown, must: `${must}×`, aim: `${aim}×`, reached };
-    }),
-  );
-}
-
-/** A miss stops at the first clear bit, so its floor is the mean number of reads until then. */
-function floorTargets(rows, { hashes }, rate, { randomRead }) {
-  const reads = { add: hashes, hit: hashes, miss: (1 - rate) / (1 - rate ** (1 / hashes)) };
-  return OPERATIONS.map((operation) => {
-    const floor = reads[operation] * randomRead;
-    const ratio = ours(rows, 'bloom', 'packed')[operation].median / floor;
-    const reached = ratio <= 1.1 ? 'aim' : ratio <= 1.5 ? 'must' : 'NEITHER';
-    const shown = {
-      reads: short(reads[operation]),
-      'floor, ns': short(floor),
-      ours: `${short(ratio)}×`,
-    };
-    return { operation, ...shown, must: '1.5×', aim: '1.1×', reached };
-  });
-}
 
 function chartOf(rows) {
   const shown = rows.filter(
@@ -152,30 +111,43 @@ console.log(MACHINE);
 const results = [];
 for (const scenario of SCENARIOS.filter(({ name }) => name.includes(only))) {
   const { params, bytes } = bounds.plan({ kind: 'bloom', ...scenario.sizing });
-  const meter = floorsFor(bytes);
-  const rows = await runScenario(scenario, entriesFor(scenario), meter.sample);
-  const floors = meter.medians();
+  const meter = floorMeter({ shape: scenario.shape, tableBytes: bytes, kernel: best });
+  const floors = { add: [], hit: [], miss: [] };
+  const rows = await runScenario(
+    scenario,
+    entriesFor(scenario),
+    ({ kind, kernel, path }, operation) => {
+      if (kind === 'bloom' && kernel === best && path === 'packed') floors[operation].push(meter());
+    },
+  );
   results.push({ name: scenario.name, rows, floors });
   printTable(
     `${scenario.name}: ns per item`,
     rows.map((row) => ({
       filter: nameOf(row),
       path: row.path,
-      ...Object.fromEntries(OPERATIONS.map((name) => [name, cell(row[name])])),
+      ...Object.fromEntries(OPERATIONS.map((name) => [name, withSpread(row[name])])),
       'bytes per item': short(row.bytesPerItem),
       'false positives': `${short(100 * row.falsePositiveRate)}%`,
     })),
   );
-  console.log(
-    `\nFloors, ns: empty Node-API call ${short(floors.emptyCall)}, AES block ` +
-      `${short(floors.aesBlock)}, random read in ${short(bytes / 1e6)} MB ${short(floors.randomRead)}`,
+  const floorSamples = Object.values(floors).flat();
+  printTable(
+    `Floors, with a table of ${short(bytes / 1e6)} MB`,
+    Object.entries(FLOORS).map(([name, floor]) => ({
+      floor,
+      ns: withSpread(summarize(floorSamples.map((sample) => sample[name]))),
+    })),
   );
+  if (!scenario.headline && !scenario.large) continue;
+
+  const filter = { hashes: params.hashes, rate: scenario.sizing.falsePositiveRate, itemBytes: 36 };
+  printTable('Bloom against the sum of its floors', againstAllFloors(rows, best, filter, floors));
   if (scenario.headline) {
-    printTable('Times faster than the peers', speedTargets(rows));
+    printTable('Times faster than the peers', againstPeers(rows, best));
     await drawChart(pathToFileURL(join(RESULTS, 'speed.svg')), chartOf(rows));
-  }
-  if (scenario.large) {
-    const targets = floorTargets(rows, params, scenario.sizing.falsePositiveRate, floors);
+  } else {
+    const targets = againstReads(rows, best, filter, floors);
     printTable('Packed Bloom batches against the random-read floor', targets);
   }
 }

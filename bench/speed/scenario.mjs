@@ -39,38 +39,44 @@ async function start(entry, { shape, sizing }) {
  *
  * @param {{ shape: string, sizing: import('./contenders.mjs').Sizing, rounds: number }} scenario
  * @param {import('./contenders.mjs').Entry[]} entries
- * @param {() => void} eachRound Called between rounds, for floors that are to meet the same machine.
+ * @param {(entry: object, operation: string) => void} afterSample For floors, which are to meet the
+ *   machine as that sample did.
  * @returns {Promise<object[]>}
  */
-export async function runScenario(scenario, entries, eachRound = () => {}) {
+export async function runScenario(scenario, entries, afterSample) {
   const slices = Math.ceil(scenario.sizing.capacity / SLICE);
   const players = [];
   for (const entry of entries) players.push(await start(entry, scenario));
+
+  async function takeTurns(operation, counts, series) {
+    for (const { entry, ask, samples, rates } of players) {
+      if (series === 0) await ask('reset');
+      const { ns, share } = await ask(operation, series);
+      if (operation === 'hit' && share !== 1) {
+        throw new Error(`${JSON.stringify(entry)} lost an item`);
+      }
+      if (!counts) continue;
+      samples[operation].push(ns);
+      if (operation === 'miss') rates.push(share);
+      afterSample(entry, operation);
+    }
+  }
+
   try {
     for (let round = 0; round <= scenario.rounds; round++) {
       const counts = round > 0; // the first round only warms up
       for (let series = 0; series < slices && (slices === 1 || round === 0); series++) {
-        for (const { ask, samples } of players) {
-          if (series === 0) await ask('reset');
-          const { ns } = await ask('add', series);
-          if (counts || series > 0) samples.add.push(ns);
-        }
+        await takeTurns('add', counts || series > 0, series);
       }
-      for (const { entry, ask, samples, rates } of players) {
-        const [hit, miss] = [await ask('hit'), await ask('miss')];
-        if (hit.share !== 1) throw new Error(`${JSON.stringify(entry)} lost an item`);
-        if (!counts) continue;
-        samples.hit.push(hit.ns);
-        samples.miss.push(miss.ns);
-        rates.push(miss.share);
-      }
-      eachRound();
+      await takeTurns('hit', counts);
+      await takeTurns('miss', counts);
     }
     const rows = [];
     for (const { entry, capacity, ask, samples, rates } of players) {
       rows.push({
         ...entry,
         ...Object.fromEntries(OPERATIONS.map((name) => [name, summarize(samples[name])])),
+        samples,
         bytesPerItem: (await ask('size')).bytes / capacity,
         falsePositiveRate: summarize(rates).median,
       });

@@ -22,3 +22,8 @@ export const short = (value) =>
   value !== 0 && Math.abs(value) < 1e-4
     ? value.toExponential(1)
     : `${Number(value.toPrecision(3))}`;
+
+/** @param {{ median: number, spread: number }} summary @param {string} unit @returns {string} */
+export function withSpread({ median, spread }, unit = '') {
+  return `${short(median)}${unit} ±${Math.round(100 * spread)}%`;
+}
