@@ -13,8 +13,9 @@ namespace {
 
 constexpr uint64_t kMaxBits = uint64_t{1} << 43;
 
-// A single query expands this many blocks between early exits; their AES chains overlap.
-constexpr size_t kBlocksPerExit = 4;
+// A single query starts with this many blocks after the seed. Their AES chains overlap, and one
+// absent item in a thousand gets past their positions.
+constexpr size_t kFirstBlocks = 4;
 
 uint64_t OnesIn(const uint8_t* bytes, size_t size) {
   uint64_t ones = 0;
@@ -33,14 +34,18 @@ class BloomTable final : public Table {
         bits_(image_.data(), shape.bits) {}
 
   bool Has(const Expander& expander, const Block& seed) const override {
+    Block blocks[kMaxHashes / 2];
+    // AES comes before the first exit. Placed after it, its instructions keep the later reads from
+    // overlapping the first two, and a hit in a large table waits for memory twice.
+    const size_t first = std::min(blocks_ - 1, kFirstBlocks);
+    expander.One(seed, 1, first, blocks);
     if (!AllSet(&seed, std::min<size_t>(hashes_, 2))) return false;
-    for (size_t first = 1; first < blocks_; first += kBlocksPerExit) {
-      const size_t count = std::min(kBlocksPerExit, blocks_ - first);
-      Block blocks[kBlocksPerExit];
-      expander.One(seed, first, count, blocks);
-      if (!AllSet(blocks, std::min(2 * count, hashes_ - 2 * first))) return false;
-    }
-    return true;
+    if (first == 0) return true;
+    const size_t probed = std::min(hashes_, 2 + 2 * first);
+    if (!AllSet(blocks, probed - 2)) return false;
+    if (probed == hashes_) return true;
+    expander.One(seed, 1 + first, blocks_ - 1 - first, blocks);
+    return AllSet(blocks, hashes_ - probed);
   }
 
   Status Add(const Expander& expander, const Block& seed) override {
@@ -49,15 +54,19 @@ class BloomTable final : public Table {
     blocks[0] = seed;
     expander.One(seed, 1, blocks_ - 1, blocks + 1);
     const BloomBits bits = bits_;
+    // Words become positions. A short loop of their own gets more of their misses under way at
+    // once.
+    ForEachWord(blocks, hashes_, 1, [bits](uint64_t& word) {
+      word = bits.Position(word);
+      bits.Request(word);
+    });
     if (image_.watched()) {
-      ForEachWord(blocks, hashes_, 1, [&](uint64_t word) {
-        const uint64_t position = bits.Position(word);
+      ForEachWord(blocks, hashes_, 1, [&](uint64_t position) {
         if ((bits.From(position) & 1) == 0) image_.WillChange(position >> 3, 1);
       });
     }
     uint64_t gained = 0;
-    ForEachWord(blocks, hashes_, 1,
-                [&](uint64_t word) { gained += bits.Set(bits.Position(word)); });
+    ForEachWord(blocks, hashes_, 1, [&](uint64_t position) { gained += bits.Set(position); });
     set_bits_ += gained;
     count_ += gained != 0 ? 1 : 0;
     return Answer(gained != 0);
