@@ -12,6 +12,7 @@ namespace {
 constexpr uint64_t kMaxBuckets = uint64_t{1} << 38;
 constexpr uint64_t kMaxKicks = 100000;
 constexpr size_t kStashBytes = 8;
+constexpr size_t kLeadItems = 8;
 
 constexpr bool IsPowerOfTwo(uint64_t value) { return value != 0 && (value & (value - 1)) == 0; }
 
@@ -46,11 +47,7 @@ class CuckooTable final : public Table {
   }
 
   void Anticipate(const Block* seeds, size_t count) const override {
-    for (size_t i = 0; i < count; ++i) {
-      const Home home = Locate(seeds[i]);
-      layout_.PrefetchBucket(image_.data(), home.first);
-      layout_.PrefetchBucket(image_.data(), home.second);
-    }
+    for (size_t i = 0; i < count; ++i) Request(Locate(seeds[i]));
   }
 
   void HasMany(const Expander& expander, const Block* seeds, size_t count,
@@ -90,6 +87,11 @@ class CuckooTable final : public Table {
     return {tag, first, OtherBucket(first, tag)};
   }
 
+  KF_INLINE void Request(const Home& home) const {
+    layout_.PrefetchBucket(image_.data(), home.first);
+    layout_.PrefetchBucket(image_.data(), home.second);
+  }
+
   // A pass of its own, so that the probes' addresses are ready and their cache misses overlap.
   KF_INLINE void LocateAll(const Block* seeds, size_t count, Home* homes) const {
     for (size_t i = 0; i < count; ++i) homes[i] = Locate(seeds[i]);
@@ -114,6 +116,8 @@ class CuckooTable final : public Table {
     Home homes[kTileItems];
     LocateAll(seeds, count, homes);
     for (size_t i = 0; i < count; ++i) {
+      // An add's branches are hard to predict, so the CPU would not get to these loads by itself.
+      if (i + kLeadItems < count) Request(homes[i + kLeadItems]);
       const Status status = AddAt(homes[i], expander, seeds[i]);
       if (status == Status::kFull) return i;
       out[i] = static_cast<uint8_t>(status);
