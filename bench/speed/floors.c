@@ -1,7 +1,6 @@
 // What no filter can beat: Node-API calls, bare AES, reading the input, and random table accesses.
 #include <node_api.h>
 #include <stdint.h>
-#include <string.h>
 #include <sys/mman.h>
 
 #if defined(__x86_64__)
@@ -59,7 +58,7 @@ static napi_value Allocate(napi_env env, napi_callback_info info) {
 #ifdef MADV_HUGEPAGE
   madvise(table, table_size, MADV_HUGEPAGE);
 #endif
-  memset(table, 1, table_size);
+  for (size_t i = 0; i < table_size; ++i) table[i] = 1;
   uint64_t random = 1;
   for (size_t i = 0; i < kAddresses + kAhead; ++i) {
     random = random * 6364136223846793005 + 1442695040888963407;
@@ -92,17 +91,21 @@ static napi_value Write(napi_env env, napi_callback_info info) {
   return Number(env, kAddresses);
 }
 
-// Each address waits for the byte before it, which is always 1.
+// (width): a step is `width` reads at once, whose addresses wait for all those of the step before.
 static napi_value ReadInChain(napi_env env, napi_callback_info info) {
-  (void)info;
-  enum { kSteps = kAddresses / 16 };
+  enum { kReads = kAddresses / 8 };
+  uint32_t width = 1;
+  napi_get_value_uint32(env, Argument(env, info), &width);
   static size_t start;
-  start = (start + kSteps) % kAddresses;
-  const uint8_t* before = table - 1;
-  size_t byte = 1;
-  for (size_t i = start; i < start + kSteps; ++i) byte = before[addresses[i] + byte];
-  sink = byte;
-  return Number(env, kSteps);
+  start = (start + kReads) % kAddresses;
+  const uint32_t* next = addresses + start;
+  size_t all = 1;  // every byte is 1, which the compiler cannot know
+  for (size_t step = 0; step < kReads / width; ++step) {
+    const uint8_t* bytes = table + (all - 1);
+    for (size_t i = 0; i < width; ++i) all &= bytes[*next++];
+  }
+  sink = all;
+  return Number(env, kReads / width);
 }
 
 // (Uint8Array): touches each cache line. A step is a byte.

@@ -14,9 +14,10 @@ const joined = Buffer.alloc(100 * RUN);
 export const FLOORS = {
   randomRead: 'a random read of the table, among many',
   randomWrite: 'a random read and write, among many',
-  readLatency: 'a random read that is waited for',
+  waitForTwo: 'waiting for two random reads',
+  waitForAll: "waiting for all of an item's reads",
   aesBlock: 'an AES block, among many',
-  aesLatency: 'an AES block that is waited for',
+  aesLatency: 'waiting for an AES block',
   input: "reading an item's bytes from memory",
   emptyCall: 'an empty Node-API call',
   stringCall: "a Node-API call that takes an item's string",
@@ -46,10 +47,10 @@ function joinAll(strings) {
 }
 
 /**
- * @param {{ shape: string, tableBytes: number, kernel: string }} setting
+ * @param {{ shape: string, tableBytes: number, hashes: number, kernel: string }} setting
  * @returns {() => Floors} Takes one sample of each.
  */
-export function floorMeter({ shape, tableBytes, kernel }) {
+export function floorMeter({ shape, tableBytes, hashes, kernel }) {
   addon.allocate(tableBytes);
   const packed = packedItems(shape, ITEMS, 0);
   const strings = stringsOf(packed);
@@ -57,7 +58,8 @@ export function floorMeter({ shape, tableBytes, kernel }) {
   const jobs = {
     randomRead: addon.read,
     randomWrite: addon.write,
-    readLatency: addon.readInChain,
+    waitForTwo: () => addon.readInChain(2),
+    waitForAll: () => addon.readInChain(hashes),
     aesBlock: kernel === 'vaes' ? addon.encryptWide : addon.encrypt,
     aesLatency: addon.encryptInChain,
     input: () => (ITEMS * addon.stream(packed.data)) / packed.data.length,
@@ -70,6 +72,10 @@ export function floorMeter({ shape, tableBytes, kernel }) {
     const steps = job();
     return ((performance.now() - start) * 1e6) / steps;
   };
-  return () =>
-    Object.fromEntries(Object.entries(jobs).map(([name, job]) => [name, nanosecondsEach(job)]));
+  return () => {
+    joinAll(strings); // V8 shrinks the young generation of an idle process; this regrows it
+    return Object.fromEntries(
+      Object.entries(jobs).map(([name, job]) => [name, nanosecondsEach(job)]),
+    );
+  };
 }

@@ -111,7 +111,12 @@ console.log(MACHINE);
 const results = [];
 for (const scenario of SCENARIOS.filter(({ name }) => name.includes(only))) {
   const { params, bytes } = bounds.plan({ kind: 'bloom', ...scenario.sizing });
-  const meter = floorMeter({ shape: scenario.shape, tableBytes: bytes, kernel: best });
+  const meter = floorMeter({
+    shape: scenario.shape,
+    tableBytes: bytes,
+    hashes: params.hashes,
+    kernel: best,
+  });
   const floors = { add: [], hit: [], miss: [] };
   const rows = await runScenario(
     scenario,

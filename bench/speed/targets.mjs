@@ -44,20 +44,19 @@ export function againstPeers(rows, kernel) {
 /**
  * The least that a Bloom operation needs, on average. A miss stops at the first clear bit.
  * @param {{ hashes: number, rate: number, itemBytes: number }} filter @param {string} operation
- * @returns {{ accesses: number, blocks: number, chained: number, waits: number }}
+ * @returns {{ accesses: number, blocks: number, cmac: number, further: number }}
+ *   `further` is the share that gets past the two words of the seed.
  */
 function workOf({ hashes, rate, itemBytes }, operation) {
   const chanceSet = operation === 'miss' ? rate ** (1 / hashes) : 1;
   const reaching = Array.from({ length: hashes }, (_, word) => chanceSet ** word);
   const sum = (values) => values.reduce((a, b) => a + b, 0);
   const cmac = Math.ceil(itemBytes / 16);
-  // Past the first two words, a single call computes its blocks side by side.
-  const further = reaching[2] ?? 0;
   return {
     accesses: sum(reaching),
     blocks: cmac + sum(reaching.filter((_, word) => word >= 2 && word % 2 === 0)),
-    chained: cmac + further,
-    waits: operation === 'miss' ? 1 + further : 1,
+    cmac,
+    further: reaching[2] ?? 0,
   };
 }
 
@@ -82,14 +81,18 @@ export function againstReads(rows, kernel, filter, floors) {
 
 /** Each Bloom path against the sum of the floors of all that it must do. @returns {object[]} */
 export function againstAllFloors(rows, kernel, filter, floors) {
-  const packed = (work, floor, operation) =>
+  const batch = (work, floor, operation) =>
     work.accesses * (operation === 'add' ? floor.randomWrite : floor.randomRead) +
     work.blocks * floor.aesBlock;
   const sums = {
-    single: (work, floor) =>
-      floor.stringCall + work.chained * floor.aesLatency + work.waits * floor.readLatency,
-    array: (work, floor, operation) => packed(work, floor, operation) + floor.join,
-    packed: (work, floor, operation) => packed(work, floor, operation) + floor.input,
+    // A call that goes further waits for one more AES block: the rest are computed side by side.
+    single: ({ cmac, further }, floor) =>
+      floor.stringCall +
+      cmac * floor.aesLatency +
+      (1 - further) * floor.waitForTwo +
+      further * (floor.aesLatency + floor.waitForAll),
+    array: (work, floor, operation) => batch(work, floor, operation) + floor.join,
+    packed: (work, floor, operation) => batch(work, floor, operation) + floor.input,
   };
   return Object.entries(sums).flatMap(([path, sumOf]) =>
     OPERATIONS.map((operation) => {

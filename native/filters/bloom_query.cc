@@ -5,7 +5,7 @@
 namespace kf {
 namespace {
 
-using Index = uint16_t;
+using Index = uint16_t;  // of an item in its tile
 
 // The items of a tile that may still be present, side by side.
 class Survivors {
@@ -14,6 +14,8 @@ class Survivors {
       : seeds_(seeds), all_(count), count_(count) {
     std::memset(passing_, 1, count);
   }
+  Survivors(const Survivors&) = delete;
+  Survivors& operator=(const Survivors&) = delete;
 
   size_t count() const { return count_; }
   const Block* seeds() const { return seeds_; }
@@ -28,7 +30,7 @@ class Survivors {
     const size_t passed = CountYes(passing_, count);
     if (4 * passed > 3 * count) return false;
 
-    Index kept[kTileItems];
+    Index kept[kTileItems] = {};
     Index* next = kept;
     KF_UNROLL
     for (size_t i = 0; i < count; ++i) {
@@ -97,7 +99,7 @@ KF_INLINE void ProbeInPairs(BloomBits bits, size_t hashes, const Expander& expan
 KF_INLINE void ProbeSingly(BloomBits bits, size_t hashes, const Expander& expander,
                            Survivors& live) {
   Block expanded[kTileItems];
-  uint64_t positions[kTileItems];
+  uint64_t positions[kTileItems] = {};
   uint8_t* passing = live.passing();
   for (size_t i = 0; i < live.count(); ++i) positions[i] = bits.Position(live.seeds()[i].word[0]);
 
