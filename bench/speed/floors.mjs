@@ -8,8 +8,9 @@ compileAddon('floors', [process.arch === 'x64' ? '-maes' : '-march=armv8-a+crypt
 const addon = createRequire(import.meta.url)(join(RESULTS, 'floors.node'));
 
 const ITEMS = 1e6;
-const RUN = 2000;
-const joined = Buffer.alloc(100 * RUN);
+/** V8 gives a much longer string pages of its own, which is slow. */
+const RUN_UNITS = 60_000;
+const joined = Buffer.alloc(2 * RUN_UNITS);
 
 export const FLOORS = {
   randomRead: 'a random read of the table, among many',
@@ -38,9 +39,9 @@ function stringCalls(strings) {
 
 /** The quickest way found to get many strings' characters into a buffer. */
 function joinAll(strings) {
-  for (let at = 0; at < strings.length; at += RUN) {
+  for (let i = 0; i < strings.length; ) {
     let text = '';
-    for (let i = at; i < at + RUN; i++) text += strings[i];
+    while (i < strings.length && text.length < RUN_UNITS) text += strings[i++];
     joined.write(text, 'latin1');
   }
   return strings.length;
@@ -73,7 +74,7 @@ export function floorMeter({ shape, tableBytes, hashes, kernel }) {
     return ((performance.now() - start) * 1e6) / steps;
   };
   return () => {
-    joinAll(strings); // V8 shrinks the young generation of an idle process; this regrows it
+    joinAll(strings); // this process has been idle, so its young generation is cold
     return Object.fromEntries(
       Object.entries(jobs).map(([name, job]) => [name, nanosecondsEach(job)]),
     );

@@ -1,4 +1,5 @@
-// Our filters beside the unprotected ones. `--only <text>` picks scenarios by name.
+// Our filters beside the unprotected ones. `--only <text>` picks scenarios by name, and `--let-idle`
+// lets V8 shrink the heap of a contender that is waiting for its turn.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -11,7 +12,8 @@ import { FLOORS, floorMeter } from './floors.mjs';
 import { OPERATIONS, runScenario } from './scenario.mjs';
 import { againstAllFloors, againstPeers, againstReads } from './targets.mjs';
 
-const { only = '' } = parseArgs({ options: { only: { type: 'string' } } }).values;
+const options = { only: { type: 'string' }, 'let-idle': { type: 'boolean' } };
+const { only = '', 'let-idle': letIdle } = parseArgs({ options }).values;
 const { kernel: best, kernels } = engineInfo();
 
 const million = { capacity: 1e6, falsePositiveRate: 0.01 };
@@ -119,7 +121,7 @@ for (const scenario of SCENARIOS.filter(({ name }) => name.includes(only))) {
   });
   const floors = { add: [], hit: [], miss: [] };
   const rows = await runScenario(
-    scenario,
+    { ...scenario, letIdle },
     entriesFor(scenario),
     ({ kind, kernel, path }, operation) => {
       if (kind === 'bloom' && kernel === best && path === 'packed') floors[operation].push(meter());

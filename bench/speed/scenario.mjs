@@ -10,11 +10,12 @@ function capacityFor({ library, kernel, path }, sizing) {
   return kernel === 'js' && path === 'single' ? 100_000 : sizing.capacity;
 }
 
-async function start(entry, { shape, sizing }) {
+async function start(entry, { shape, sizing, letIdle }) {
   const capacity = capacityFor(entry, sizing);
   const setup = { entry, shape, sizing: { ...sizing, capacity }, slice: Math.min(SLICE, capacity) };
   const child = fork(new URL('child.mjs', import.meta.url), [JSON.stringify(setup)], {
-    execArgv: ['--expose-gc'],
+    // Waiting for its turn, a contender looks idle, and V8 would shrink its young generation.
+    execArgv: ['--expose-gc', ...(letIdle ? [] : ['--no-memory-reducer'])],
     env: { ...process.env, KEYED_FILTERS_KERNEL: entry.kernel ?? '' },
   });
   let waiting;
@@ -37,7 +38,8 @@ async function start(entry, { shape, sizing }) {
  * A filter of a million items is made anew for every round. A larger one is filled once, a million
  * items a turn, and its `add` is the median of those turns.
  *
- * @param {{ shape: string, sizing: import('./contenders.mjs').Sizing, rounds: number }} scenario
+ * @param {{ shape: string, sizing: import('./contenders.mjs').Sizing, rounds: number,
+ *   letIdle?: boolean }} scenario
  * @param {import('./contenders.mjs').Entry[]} entries
  * @param {(entry: object, operation: string) => void} afterSample For floors, which are to meet the
  *   machine as that sample did.
