@@ -13,8 +13,8 @@ namespace {
 
 constexpr uint64_t kMaxBits = uint64_t{1} << 43;
 
-// A single query starts with this many blocks after the seed. Their AES chains overlap, and one
-// absent item in a thousand gets past their positions.
+// A single query starts with this many blocks after the seed. Their AES chains overlap, and in a
+// half-set table one absent item in a thousand gets past their positions.
 constexpr size_t kFirstBlocks = 4;
 
 uint64_t OnesIn(const uint8_t* bytes, size_t size) {
@@ -54,12 +54,8 @@ class BloomTable final : public Table {
     blocks[0] = seed;
     expander.One(seed, 1, blocks_ - 1, blocks + 1);
     const BloomBits bits = bits_;
-    // Words become positions. A short loop of their own gets more of their misses under way at
-    // once.
-    ForEachWord(blocks, hashes_, 1, [bits](uint64_t& word) {
-      word = bits.Position(word);
-      bits.Request(word);
-    });
+    // A short loop of its own gets more of the misses under way at once.
+    Locate(bits, blocks, hashes_, 1);
     if (image_.watched()) {
       ForEachWord(blocks, hashes_, 1, [&](uint64_t position) {
         if ((bits.From(position) & 1) == 0) image_.WillChange(position >> 3, 1);
@@ -78,7 +74,7 @@ class BloomTable final : public Table {
 
   void HasMany(const Expander& expander, const Block* seeds, size_t count,
                uint8_t* out) const override {
-    (image_.IsLarge() ? QueryFar : QueryNear)(bits_, hashes_, expander, seeds, count, out);
+    QueryMany(bits_, hashes_, image_.IsLarge(), expander, seeds, count, out);
   }
 
   size_t AddMany(const Expander& expander, const Block* seeds, size_t count,

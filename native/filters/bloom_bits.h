@@ -46,6 +46,14 @@ KF_INLINE void ForEachWord(BlockType* blocks, size_t count, size_t stride, const
   if (count % 2 != 0) visit(blocks[count / 2 * stride].word[0]);
 }
 
+// Replaces those words by their positions, and requests the lines that hold them.
+KF_INLINE void Locate(BloomBits bits, Block* blocks, size_t count, size_t stride) {
+  ForEachWord(blocks, count, stride, [bits](uint64_t& word) {
+    word = bits.Position(word);
+    bits.Request(word);
+  });
+}
+
 // How many of a tile's answers, each 0 or 1, are 1.
 KF_INLINE size_t CountYes(const uint8_t* answers, size_t count) {
   static_assert(kTileItems <= UINT16_MAX);

@@ -18,18 +18,14 @@ constexpr size_t kMaxFixedHashes = 10;
 // positions.
 KF_INLINE uint64_t SetAll(BloomBits bits, size_t hashes, Block* blocks, size_t count,
                           uint8_t* out) {
-  const auto locate = [bits](uint64_t& word) {
-    word = bits.Position(word);
-    bits.Request(word);
-  };
   const size_t stride = MaxInsertItems(hashes);
   const size_t lead = std::min(count, kLeadPositions / hashes + 1);
-  for (size_t i = 0; i < lead; ++i) ForEachWord(blocks + i, hashes, stride, locate);
+  for (size_t i = 0; i < lead; ++i) Locate(bits, blocks + i, hashes, stride);
 
   uint64_t gained = 0;
   for (size_t i = 0; i < count; ++i) {
     // Loads for a later item start now, so that memory and the CPU are busy at the same time.
-    if (i + lead < count) ForEachWord(blocks + i + lead, hashes, stride, locate);
+    if (i + lead < count) Locate(bits, blocks + i + lead, hashes, stride);
     const uint64_t before = gained;
     ForEachWord(blocks + i, hashes, stride,
                 [&](uint64_t at) { gained = Settled(gained + bits.Set(at)); });

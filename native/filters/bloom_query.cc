@@ -125,20 +125,15 @@ KF_INLINE void ProbeSingly(BloomBits bits, size_t hashes, const Expander& expand
 
 }  // namespace
 
-void QueryNear(BloomBits bits, size_t hashes, const Expander& expander, const Block* seeds,
-               size_t count, uint8_t* out) {
+void QueryMany(BloomBits bits, size_t hashes, bool large, const Expander& expander,
+               const Block* seeds, size_t count, uint8_t* out) {
   RunTuned(expander.tuning(), [&] {
     Survivors live(seeds, count);
-    ProbeInPairs(bits, hashes, expander, live);
-    live.Answer(out);
-  });
-}
-
-void QueryFar(BloomBits bits, size_t hashes, const Expander& expander, const Block* seeds,
-              size_t count, uint8_t* out) {
-  RunTuned(expander.tuning(), [&] {
-    Survivors live(seeds, count);
-    ProbeSingly(bits, hashes, expander, live);
+    if (large) {
+      ProbeSingly(bits, hashes, expander, live);
+    } else {
+      ProbeInPairs(bits, hashes, expander, live);
+    }
     live.Answer(out);
   });
 }

@@ -1,4 +1,4 @@
-// Bloom queries for a tile of items. Both ways probe in rounds and drop the items that fail, so
+// Bloom queries for a tile of items. They probe in rounds and drop the items that fail, so
 // most of an absent item's blocks are never computed and most of its lines never fetched.
 #pragma once
 
@@ -7,13 +7,10 @@
 
 namespace kf {
 
-// For a table in cache: two positions a round. `count` is at most kTileItems.
-void QueryNear(BloomBits bits, size_t hashes, const Expander& expander, const Block* seeds,
-               size_t count, uint8_t* out);
-
-// For a table in main memory: one position a round, so that no line is fetched in vain. The lines
-// of the first round should have been requested already.
-void QueryFar(BloomBits bits, size_t hashes, const Expander& expander, const Block* seeds,
-              size_t count, uint8_t* out);
+// A table in cache is probed at two positions a round. A `large` one is probed at one, so that no
+// line is fetched in vain, and the lines of its first round should have been requested already.
+// `count` is at most kTileItems.
+void QueryMany(BloomBits bits, size_t hashes, bool large, const Expander& expander,
+               const Block* seeds, size_t count, uint8_t* out);
 
 }  // namespace kf
