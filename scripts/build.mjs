@@ -6,20 +6,22 @@ import { isStale, NATIVE_INPUTS, ROOT } from './files.mjs';
 
 process.chdir(ROOT);
 
-/** @type {(command: string) => void} */
-function run(command) {
-  console.error(`> ${command}`);
-  const { status } = spawnSync(command, { shell: true, stdio: ['ignore', 2, 2] });
-  if (status !== 0) process.exit(status ?? 1);
+/** @type {(title: string, command: string) => void} Prints one line, and the rest on failure. */
+function step(title, command) {
+  console.error(title);
+  const { status, stdout, stderr } = spawnSync(command, { shell: true, maxBuffer: Infinity });
+  if (status === 0) return;
+  console.error(`${command} failed:\n${stdout}${stderr}`);
+  process.exit(status ?? 1);
 }
 
 if (isStale('node_modules/.package-lock.json', ['package-lock.json'])) {
-  run('npm ci --ignore-scripts --include=dev');
+  step('Installing the dependencies', 'npm ci --ignore-scripts --include=dev');
 }
-if (isStale('dist/index.js', ['lib', 'tsconfig.json'])) {
+if (isStale('dist/index.js', ['lib', 'tsconfig.json', 'rolldown.config.mjs'])) {
   rmSync('dist', { recursive: true, force: true });
-  run('npx --no -- tsc -p .');
+  step('Compiling the TypeScript', 'npm run --silent prepare');
 }
 if (isStale('build/Release/keyed_filters.node', NATIVE_INPUTS)) {
-  run('npx --no -- node-gyp rebuild --jobs max --loglevel warn');
+  step('Compiling the addon', 'npx --no -- node-gyp rebuild --jobs max --loglevel warn');
 }

@@ -1,9 +1,6 @@
 // The real filters, and the package's own code as an adversary would run it.
 import { BloomFilter, CuckooFilter, FilterKey } from 'keyed-filters';
-import { scaleAt } from '../../dist/engine/js/words.js';
-import { selectEngine } from '../../dist/engine/select.js';
-import { withMaterial } from '../../dist/key.js';
-import { labelOf } from '../../dist/params.js';
+import { labelOf, scaleAt, selectEngine, withMaterial } from '../../dist/internal.js';
 
 /** @typedef {import('keyed-filters').FilterParams} Params */
 /** @typedef {import('../support/random.mjs').Random} Random */

@@ -1,7 +1,7 @@
-import { typeError } from '../errors.js';
-import { readMaxItemBytes } from '../params.js';
-import { integer, numberBetween, type Options, refuse } from '../validate.js';
-import { prfEpsilon } from './formulas.js';
+import { readMaxItemBytes } from '../items/item.js';
+import { prfEpsilon } from '../math/prf.js';
+import { typeError } from '../support/errors.js';
+import { integer, numberBetween, type Options, refuse } from '../support/validate.js';
 
 /** What the PRF's advantage ε depends on. */
 export interface PrfAssumptions {

@@ -1,9 +1,8 @@
 // Theorem 1 of the paper, and what follows from it.
-import { type BloomParams, type FilterParams, wordsPerCall } from '../params.js';
-import { binomialTail } from './binomial.js';
+import { type FilterParams, honestRate, kindOf, wordsPerCall } from '../kinds/index.js';
+import { binomialTail } from '../math/binomial.js';
+import { concavePeak } from '../math/search.js';
 import type { Allowance } from './budget.js';
-import { bloomStateRate, expectedSetBits, honestRate, logRate } from './formulas.js';
-import { concavePeak } from './search.js';
 
 /** Theorem 1's figures. 1 means that the theorem promises nothing. */
 export interface Correctness {
@@ -34,14 +33,15 @@ function atSplit(
  */
 function worstSplit(params: FilterParams, budget: Allowance, extra: number): Correctness {
   const { initial, operations } = budget;
-  const insertions =
-    params.kind === 'cuckoo'
-      ? 1 // P does not grow, so one insertion, to leave the immutable setting, is the worst
-      : concavePeak(
-          1,
-          operations,
-          (u) => Math.log(2 * (operations - u) + extra) + logRate(params, initial + u),
-        );
+  const { logRate } = kindOf(params);
+  // Where P does not grow, one insertion, to leave the immutable setting, is the worst.
+  const insertions = logRate
+    ? concavePeak(
+        1,
+        operations,
+        (u) => Math.log(2 * (operations - u) + extra) + logRate(params, initial + u),
+      )
+    : 1;
   return atSplit(params, budget, insertions, operations - insertions);
 }
 
@@ -58,30 +58,6 @@ export function correctnessOf(params: FilterParams, budget: Allowance): Correctn
   return { ...worst, distance: Math.max(worst.distance, worstSplit(params, budget, 0).distance) };
 }
 
-/**
- * A bound on r false positives in q queries of a Bloom filter that holds n items and takes no more.
- *
- * P(n) bounds the rate on average over keys, but all q queries meet the same table, and one that
- * happens to be dense yields r of them far more often than a binomial at P(n) says. So this allows
- * the table d set bits over the mean, adds McDiarmid's bound on its being denser still, and takes
- * the best d. (With insertions, the distance exceeds Markov's bound qP/r and covers all this.)
- */
-function denseTableTail(params: BloomParams, n: number, q: number, r: number): number {
-  const { bits, hashes } = params;
-  const positions = n * hashes;
-  const mean = expectedSetBits(bits, hashes, n);
-  const tailAt = (setBits: number): number =>
-    binomialTail(q, bloomStateRate(bits, hashes, setBits), r);
-  let best = Math.min(tailAt(positions), (q * honestRate(params, n)) / r);
-  for (let exponent = 1; exponent < 750; exponent *= 1.2) {
-    const excess = Math.sqrt((exponent * positions) / 2);
-    const tail = tailAt(mean + excess);
-    if (tail >= best) break;
-    best = Math.min(best, tail + Math.exp(-exponent));
-  }
-  return best;
-}
-
 /** The search over splits stops when its upper bound is this close to a value it has seen. */
 const TOLERANCE = 1 + 1e-6;
 
@@ -93,14 +69,15 @@ export function countBound(
   minTrials: number,
 ): number {
   const { initial, operations } = budget;
+  const { sharedTableTail } = kindOf(params);
   const at = (insertions: number, queries: number): number => {
     const { distance } = atSplit(params, budget, insertions, queries);
     if (distance === 1) return 1;
     const trials = Math.max(queries, minTrials);
     let tail = binomialTail(trials, honestRate(params, initial + insertions), r);
     // For r = 1 the tail is concave in the rate, so the mean rate is already the worst case.
-    if (params.kind === 'bloom' && r > 1 && (insertions === 0 || trials > queries)) {
-      tail = Math.max(tail, denseTableTail(params, initial + insertions, trials, r));
+    if (sharedTableTail && r > 1 && (insertions === 0 || trials > queries)) {
+      tail = Math.max(tail, sharedTableTail(params, initial + insertions, trials, r));
     }
     return Math.min(1, distance + tail);
   };

@@ -4,12 +4,14 @@
  *
  * @module
  */
-import { typeError } from '../errors.js';
-import { type FilterParamsInput, readMaxItemBytes, readParams, wordsPerCall } from '../params.js';
-import { readOptions } from '../validate.js';
+
+import { readMaxItemBytes } from '../items/item.js';
+import { type FilterParamsInput, honestRate, readParams, wordsPerCall } from '../kinds/index.js';
+import { prfEpsilon } from '../math/prf.js';
+import { typeError } from '../support/errors.js';
+import { readOptions } from '../support/validate.js';
 import { amount, BUDGET_OPTIONS, type Budget, readBudget } from './budget.js';
 import { type Correctness, correctnessOf, countBound } from './correctness.js';
-import { honestRate, prfEpsilon } from './formulas.js';
 import {
   GUESSABILITY_OPTIONS,
   type Guessability,
@@ -18,7 +20,9 @@ import {
   privacyOf,
 } from './privacy.js';
 
-export type { BloomParams, CuckooParams, FilterParams, FilterParamsInput } from '../params.js';
+export type { BloomParams } from '../kinds/bloom.js';
+export type { CuckooParams } from '../kinds/cuckoo.js';
+export type { FilterParams, FilterParamsInput } from '../kinds/index.js';
 export type { Budget, PrfAssumptions } from './budget.js';
 export type { Correctness } from './correctness.js';
 export { type Plan, type PlanOptions, plan } from './plan.js';

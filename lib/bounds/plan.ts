@@ -1,15 +1,9 @@
-import { type FilterParams, KINDS, type Kind, readMaxItemBytes, tableBytes } from '../params.js';
-import { type Options, oneOf, rate, readOptions, refuse } from '../validate.js';
+import { readMaxItemBytes } from '../items/item.js';
+import { type FilterParams, KINDS, type Kind, tableBytes } from '../kinds/index.js';
+import { type Options, oneOf, rate, readOptions, refuse } from '../support/validate.js';
 import { BUDGET_OPTIONS, type Budget, readBudget } from './budget.js';
 import { worstFalsePositive } from './correctness.js';
-import {
-  honestTarget,
-  intentTarget,
-  readFamily,
-  readIntent,
-  type ScoredTarget,
-  smallestTable,
-} from './sizing.js';
+import { goalTarget, honestTarget, readGoal, type ScoredTarget, tableSearch } from './sizing.js';
 
 /** What to plan for: an adversary's budget, or the options that `create` takes. */
 export type PlanOptions = {
@@ -34,14 +28,14 @@ export interface Plan {
   readonly overhead: number;
 }
 
-const INTENT_OPTIONS = ['capacity', 'maxOperations'];
-const PLAN_OPTIONS = ['kind', 'falsePositiveRate', 'slots', ...INTENT_OPTIONS, ...BUDGET_OPTIONS];
+const GOAL_OPTIONS = ['capacity', 'maxOperations'];
+const PLAN_OPTIONS = ['kind', 'falsePositiveRate', 'slots', ...GOAL_OPTIONS, ...BUDGET_OPTIONS];
 
 function readTarget(options: Options): ScoredTarget {
-  if (INTENT_OPTIONS.some((name) => options[name] !== undefined)) {
+  if (GOAL_OPTIONS.some((name) => options[name] !== undefined)) {
     const others = BUDGET_OPTIONS.filter((name) => name !== 'maxItemBytes');
     refuse(options, others, 'with capacity or maxOperations');
-    return intentTarget(readIntent(options), readMaxItemBytes(options.maxItemBytes));
+    return goalTarget(readGoal(options), readMaxItemBytes(options.maxItemBytes));
   }
   const wanted = rate(options.falsePositiveRate);
   const budget = readBudget(options);
@@ -64,10 +58,10 @@ function readTarget(options: Options): ScoredTarget {
  */
 export function plan(options: PlanOptions): Plan {
   const given = readOptions(options, PLAN_OPTIONS);
-  const family = readFamily(oneOf('kind', given.kind, KINDS), given);
+  const search = tableSearch(oneOf('kind', given.kind, KINDS), given);
   const target = readTarget(given);
-  const params = smallestTable(family, target);
-  const honest = smallestTable(family, honestTarget(target.items, target.rate));
+  const params = search(target);
+  const honest = search(honestTarget(target.items, target.rate));
   return {
     params,
     bytes: tableBytes(params),

@@ -1,5 +1,5 @@
 // The paper's two privacy theorems.
-import { numberBetween, type Options, refuse } from '../validate.js';
+import { numberBetween, type Options, refuse } from '../support/validate.js';
 
 /** How hard the set's items are to guess. Give one of the two. */
 export interface Guessability {

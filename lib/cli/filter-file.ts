@@ -1,5 +1,5 @@
-import type { FilterKey } from '../key.js';
-import { type AnyFilter, loadFilter } from '../load.js';
+import { type AnyFilter, loadFilter } from '../filters/load.js';
+import type { FilterKey } from '../keys/key.js';
 import { CliError, naming } from './failure.js';
 
 /** Loads any kind of filter, with errors that say which file they are about. */

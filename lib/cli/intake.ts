@@ -1,11 +1,12 @@
 // What `build` and `add` have in common: feeding a list to a filter, and reporting on it.
 import { setImmediate } from 'node:timers/promises';
-import { FilterFullError } from '../errors.js';
 import type { Filter } from '../filters/filter.js';
 import type { Items } from '../items/packed.js';
+import { FilterFullError } from '../support/errors.js';
+import { formatCount } from '../support/numbers.js';
 import { CliError } from './failure.js';
 import type { Batch } from './input/list.js';
-import { formatBytes, formatChance, formatCount, type Progress, report, warn } from './output.js';
+import { formatBytes, formatChance, type Progress, report, warn } from './output.js';
 
 /** Prepares each value while the one before it is in use on another thread. */
 async function* oneAhead<T>(values: AsyncIterable<T>): AsyncGenerator<T> {

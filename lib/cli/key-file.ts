@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
-import { FilterKey } from '../key.js';
+import { FilterKey } from '../keys/key.js';
 import { CliError, naming } from './failure.js';
 import { markedEncoding } from './input/decode.js';
 

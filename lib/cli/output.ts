@@ -1,7 +1,6 @@
 // What the operator sees.
 import { once } from 'node:events';
-
-export const formatCount = (value: number): string => value.toLocaleString('en');
+import { formatCount } from '../support/numbers.js';
 
 export function formatBytes(bytes: number): string {
   const units = ['bytes', 'KiB', 'MiB', 'GiB', 'TiB'];

@@ -1,7 +1,7 @@
 // The commands, their flags and their help.
 import { Command, Option } from 'commander';
 import { NORMALIZATIONS } from '../items/item.js';
-import { KINDS } from '../params.js';
+import { KINDS } from '../kinds/index.js';
 import { add } from './commands/add.js';
 import { build } from './commands/build.js';
 import { inspect } from './commands/inspect.js';

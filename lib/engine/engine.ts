@@ -2,7 +2,7 @@
 import type { KeyObject } from 'node:crypto';
 import type { PlainItem } from '../items/item.js';
 import type { Packed } from '../items/packed.js';
-import type { FilterParams } from '../params.js';
+import type { FilterParams } from '../kinds/index.js';
 
 export type EngineName = 'native' | 'js';
 export type KernelName = 'vaes' | 'aesni' | 'armv8' | 'js';
@@ -63,7 +63,7 @@ export interface Snapshot {
 }
 
 /** A PRF joined to a table, with its counters and limits. Not to be used after `close`. */
-export interface KeyedTable {
+export interface EngineTable {
   add(item: PlainItem): Status;
   has(item: PlainItem): Status;
   run(verb: Verb, items: Packed, out: Uint8Array): Outcome;
@@ -78,9 +78,9 @@ export interface KeyedTable {
   restore(offset: number, bytes: Uint8Array): void;
   snapshot(): Snapshot;
   authKey(): KeyObject;
-  clone(): KeyedTable;
+  clone(): EngineTable;
   /** `other` is a Bloom table of the same engine and PRF. NO: it had nothing new. */
-  merge(other: KeyedTable): Status;
+  merge(other: EngineTable): Status;
   share?(token: string, description: string): void;
   close(): void;
 }
@@ -96,9 +96,9 @@ export interface Prf {
 export interface Engine {
   readonly name: EngineName;
   readonly kernel: KernelName;
-  open(config: TableConfig, material: Uint8Array): KeyedTable;
+  open(config: TableConfig, material: Uint8Array): EngineTable;
   openPrf(material: Uint8Array): Prf;
-  attach?(token: string): { table: KeyedTable; description: string } | undefined;
+  attach?(token: string): { table: EngineTable; description: string } | undefined;
   /**
    * Encodes joined strings, each on its own, as WTF-8. `ends` says where each ends in `text` and is
    * rewritten to say where it ends in `out`, which has 3 bytes per code unit and 16 to spare.

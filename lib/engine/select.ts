@@ -1,5 +1,5 @@
-import { typeError } from '../errors.js';
-import { oneOf } from '../validate.js';
+import { typeError } from '../support/errors.js';
+import { oneOf } from '../support/validate.js';
 import type { Engine, EngineName, KernelName } from './engine.js';
 import { jsEngine } from './js/engine.js';
 import { loadNativeEngines, type NativeSupport } from './native/engine.js';

@@ -1,60 +1,60 @@
 import type { Readable } from 'node:stream';
 import { inspect } from 'node:util';
-import { readSignal } from '../abort.js';
+import { batchAsync } from '../batch/async.js';
+import { runBatch } from '../batch/sync.js';
 import { GUESSABILITY_OPTIONS, type Guessability } from '../bounds/privacy.js';
 import { ADD, type EngineName, HAS, type Verb } from '../engine/engine.js';
-import { typeError, wrongThis } from '../errors.js';
 import { type Item, type Normalization, plainItem } from '../items/item.js';
 import type { Items } from '../items/packed.js';
 import { readSource } from '../items/source.js';
-import { Queue } from '../queue.js';
 import { type FilePath, readPath, saveFile } from '../storage/file.js';
 import { toBytes, toReadable } from '../storage/writer.js';
-import { optionsOf } from '../validate.js';
-import { batchAsync } from './async-batch.js';
-import type { Backend } from './backend.js';
-import { runBatch } from './batch.js';
-import type { Guarantee } from './guarantee.js';
+import { readSignal } from '../support/abort.js';
+import { typeError, wrongThis } from '../support/errors.js';
+import { Queue } from '../support/queue.js';
+import { optionsOf } from '../support/validate.js';
+import type { Guarantee } from '../tables/guarantee.js';
+import type { ItemStore } from '../tables/item-store.js';
 import type { AbortOptions, BatchOptions } from './options.js';
 
 /** @internal Proves that a constructor was called by this package. */
 export const TRUSTED: symbol = Symbol('keyed-filters');
 
-/** @internal The backend of a filter, or undefined for any other value. */
-export let findBackend: (value: unknown) => Backend | undefined;
+/** @internal The store of a filter, or undefined for any other value. */
+export let findStore: (value: unknown) => ItemStore | undefined;
 
 /** @internal */
-export function backendOf<T extends Backend>(
+export function storeOf<T extends ItemStore>(
   filter: unknown,
   type: abstract new (...args: never[]) => T,
 ): T {
-  const backend = findBackend(filter);
-  if (!(backend instanceof type)) throw wrongThis('filter');
-  return backend;
+  const store = findStore(filter);
+  if (!(store instanceof type)) throw wrongThis('filter');
+  return store;
 }
 
-function own(filter: unknown): Backend {
-  const backend = findBackend(filter);
-  if (backend === undefined) throw wrongThis('filter');
-  return backend;
+function own(filter: unknown): ItemStore {
+  const store = findStore(filter);
+  if (store === undefined) throw wrongThis('filter');
+  return store;
 }
 
 /** What every in-process filter can do. */
 export abstract class Filter {
-  readonly #backend: Backend;
+  readonly #store: ItemStore;
   #queue: Queue | undefined;
 
   static {
-    findBackend = (value) =>
-      typeof value === 'object' && value !== null && #backend in value ? value.#backend : undefined;
+    findStore = (value) =>
+      typeof value === 'object' && value !== null && #store in value ? value.#store : undefined;
   }
 
   /** @internal */
-  constructor(token: symbol, backend: Backend) {
+  constructor(token: symbol, store: ItemStore) {
     if (token !== TRUSTED) {
       throw typeError('ERR_INVALID_ARG_TYPE', `Use ${new.target.name}.create({ key, ... }).`);
     }
-    this.#backend = backend;
+    this.#store = store;
   }
 
   /**
@@ -65,14 +65,14 @@ export abstract class Filter {
    * if (!seen.add(nonce)) reject('replayed');
    */
   add(item: Item): boolean {
-    const backend = own(this);
-    return backend.add(plainItem(item, backend.rules));
+    const store = own(this);
+    return store.add(plainItem(item, store.rules));
   }
 
   /** `false`: the item was never added. `true`: it was, or this is a false positive. */
   has(item: Item): boolean {
-    const backend = own(this);
-    return backend.has(plainItem(item, backend.rules));
+    const store = own(this);
+    return store.has(plainItem(item, store.rules));
   }
 
   /**
@@ -115,9 +115,9 @@ export abstract class Filter {
     items: unknown,
     options: unknown,
   ): Promise<Uint8Array> {
-    const backend = own(filter);
+    const store = own(filter);
     filter.#queue ??= new Queue();
-    return batchAsync(backend, verb, items, options, filter.#queue);
+    return batchAsync(store, verb, items, options, filter.#queue);
   }
 
   /**
@@ -146,9 +146,9 @@ export abstract class Filter {
    * replaced atomically and flushed to disk, so a crash leaves the old one or the new one.
    */
   async save(path: FilePath, options?: AbortOptions): Promise<void> {
-    const backend = own(this);
+    const store = own(this);
     const signal = readSignal(optionsOf(options, ['signal']).signal);
-    await saveFile(readPath(path), backend.saved(), signal);
+    await saveFile(readPath(path), store.saved(), signal);
   }
 
   /** Frees the table and wipes the subkeys now, instead of at collection. Safe to repeat. */
@@ -209,9 +209,8 @@ export abstract class Filter {
 
   /** @internal */
   [inspect.custom](): string {
-    const backend = findBackend(this);
-    const shown =
-      backend?.closed === false ? { keyId: backend.keyId, ...backend.status() } : undefined;
+    const store = findStore(this);
+    const shown = store?.closed === false ? { keyId: store.keyId, ...store.status() } : undefined;
     return `${this.constructor.name} ${shown ? inspect(shown) : '(closed)'}`;
   }
 }

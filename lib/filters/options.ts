@@ -1,10 +1,8 @@
-// The public option types. spec.ts reads them.
+// The public option types.
 import type { EngineName } from '../engine/engine.js';
 import type { ItemOptions } from '../items/item.js';
-import type { FilterKey } from '../key.js';
-
-/** Runs once, when a call would pass `maxOperations`. The filter then serves on. */
-export type BudgetCallback = (event: { readonly maxOperations: number }) => void;
+import type { FilterKey } from '../keys/key.js';
+import type { BudgetCallback } from '../tables/settings.js';
 
 /** What holds for this process only, and is not saved. */
 export interface RuntimeOptions {

@@ -1,49 +1,43 @@
-import { type FilterParams, tableBytes } from '../params.js';
+import { type FilterParams, tableBytes } from '../kinds/index.js';
 import { allocateResult } from '../storage/writer.js';
-import { backendOf, Filter } from './filter.js';
-import { Part } from './part.js';
-import { type SharedHandle, share } from './sharing.js';
+import { KeyedTable } from '../tables/keyed-table.js';
+import { type SharedHandle, share } from '../tables/sharing.js';
+import { Filter, storeOf } from './filter.js';
 
 /** @internal */
-export function partOf(filter: unknown): Part {
-  return backendOf(filter, Part);
-}
-
-/** @internal */
-export function clonePart(filter: unknown): Part {
-  const { spec, engine, table, onBudgetExceeded } = partOf(filter);
-  return new Part(spec, engine, table.clone(), onBudgetExceeded);
+export function tableOf(filter: unknown): KeyedTable {
+  return storeOf(filter, KeyedTable);
 }
 
 /** A filter with one table. */
 export abstract class TableFilter<Params extends FilterParams> extends Filter {
   get params(): Params {
-    return partOf(this).spec.params as Params;
+    return tableOf(this).definition.params as Params;
   }
 
   /** A copy of the 16 public bytes that make this filter's subkeys its own. */
   get salt(): Uint8Array {
-    return new Uint8Array(Buffer.from(partOf(this).spec.salt, 'hex'));
+    return new Uint8Array(Buffer.from(tableOf(this).definition.salt, 'hex'));
   }
 
   /** The capacity that it was sized for, unless it was made from raw parameters. */
   get capacity(): number | undefined {
-    return partOf(this).spec.capacity;
+    return tableOf(this).definition.capacity;
   }
 
   get maxOperations(): number | undefined {
-    return partOf(this).spec.maxOperations;
+    return tableOf(this).definition.maxOperations;
   }
 
   get isFrozen(): boolean {
-    return partOf(this).spec.frozen;
+    return tableOf(this).definition.frozen;
   }
 
   /** A copy of the table: the paper's Reveal. Without the key it shows only about how full it is. */
   reveal(): Uint8Array<ArrayBuffer> {
-    const { table, spec } = partOf(this);
-    const bytes = allocateResult(tableBytes(spec.params));
-    table.reveal(0, bytes);
+    const { core, definition } = tableOf(this);
+    const bytes = allocateResult(tableBytes(definition.params));
+    core.reveal(0, bytes);
     return bytes;
   }
 
@@ -55,6 +49,6 @@ export abstract class TableFilter<Params extends FilterParams> extends Filter {
    * new Worker(file, { workerData: seen.share() });
    */
   share(): SharedHandle {
-    return share(partOf(this));
+    return share(tableOf(this));
   }
 }

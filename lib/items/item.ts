@@ -1,9 +1,14 @@
 // What counts as an item, and which bytes it stands for.
 import { types } from 'node:util';
-import { assertAttached } from '../bytes.js';
-import { rangeError, typeError } from '../errors.js';
-import { readMaxItemBytes } from '../params.js';
-import { describeType, type Options, oneOf, wrongType } from '../validate.js';
+import { assertAttached } from '../support/bytes.js';
+import { rangeError, typeError } from '../support/errors.js';
+import {
+  describeType,
+  type Options,
+  oneOf,
+  optionalInteger,
+  wrongType,
+} from '../support/validate.js';
 
 /**
  * Bytes are themselves, a string is its UTF-8, and a safe integer or a bigint is its decimal text:
@@ -32,6 +37,14 @@ export const NORMALIZATIONS: readonly Normalization[] = ['trim', 'nfc', 'lowerca
 
 /** @internal */
 export const ITEM_OPTIONS: readonly string[] = ['maxItemBytes', 'normalize'];
+
+/** @internal */
+export const MAX_ITEM_BYTES = 16 * 1024 * 1024;
+
+/** @internal */
+export function readMaxItemBytes(value: unknown): number {
+  return optionalInteger('maxItemBytes', value, 1, MAX_ITEM_BYTES) ?? 65_536;
+}
 
 /** @internal */
 export function readItemRules(options: Options): ItemRules {

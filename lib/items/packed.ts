@@ -1,8 +1,8 @@
 // Many items in one buffer.
 import { types } from 'node:util';
-import { assertAttached, viewBytes, viewWords } from '../bytes.js';
-import { rangeError } from '../errors.js';
-import { integer, type Options, refuse, wrongType } from '../validate.js';
+import { assertAttached, viewBytes, viewWords } from '../support/bytes.js';
+import { rangeError } from '../support/errors.js';
+import { integer, type Options, refuse, wrongType } from '../support/validate.js';
 import type { Item } from './item.js';
 
 /** Items side by side in one buffer, read in place. */

@@ -1,8 +1,8 @@
 // The forms that a batch argument can take.
 import { types } from 'node:util';
-import { assertAttached } from '../bytes.js';
-import { typeError } from '../errors.js';
-import { type Options, wrongType } from '../validate.js';
+import { assertAttached } from '../support/bytes.js';
+import { typeError } from '../support/errors.js';
+import { type Options, wrongType } from '../support/validate.js';
 import { type Packed, readPacked } from './packed.js';
 
 export type Source =

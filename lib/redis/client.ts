@@ -1,7 +1,7 @@
 // Runs scripts through the caller's client, whichever library it is from.
 import { createHash } from 'node:crypto';
-import { RedisTimeoutError } from '../errors.js';
-import { wrongType } from '../validate.js';
+import { RedisTimeoutError } from '../support/errors.js';
+import { wrongType } from '../support/validate.js';
 
 /** A client or cluster from ioredis, or a connected one from node-redis. */
 export type RedisClient =

@@ -1,18 +1,19 @@
 /// <reference types="node" preserve="true" />
+
+import { batchAsync } from '../batch/async.js';
 import { ADD, type EngineName, HAS } from '../engine/engine.js';
-import { typeError, wrongThis } from '../errors.js';
-import { batchAsync } from '../filters/async-batch.js';
 import { TRUSTED } from '../filters/filter.js';
 import type { AbortOptions, BatchOptions } from '../filters/options.js';
 import type { Item, ItemOptions } from '../items/item.js';
 import type { Items } from '../items/packed.js';
-import type { FilterKey } from '../key.js';
+import type { FilterKey } from '../keys/key.js';
+import { typeError, wrongThis } from '../support/errors.js';
 import type { RedisClient } from './client.js';
 import { totalBytes } from './layout.js';
 import type { Remote } from './remote.js';
 import { createRemote, openRemote, removeRemote } from './setup.js';
 
-export { FilterNotFoundError, RedisTimeoutError } from '../errors.js';
+export { FilterNotFoundError, RedisTimeoutError } from '../support/errors.js';
 export type { RedisClient } from './client.js';
 
 export interface RedisOpenOptions {

@@ -1,12 +1,17 @@
 // What is fixed about a filter in Redis: its shape, its keys, and the record that describes it.
 import { createHmac, timingSafeEqual } from 'node:crypto';
-import type { Intent } from '../bounds/sizing.js';
+import { type SizingGoal, sizingFor, tableSearch } from '../bounds/sizing.js';
 import { encodeText } from '../engine/js/text.js';
-import { CorruptFilterError, rangeError, unsupportedVersion, WrongKeyError } from '../errors.js';
-import { randomSalt, sizingFor } from '../filters/spec.js';
 import type { ItemRules } from '../items/item.js';
-import { deriveAuthKey, type FilterKey } from '../key.js';
-import type { BloomParams } from '../params.js';
+import { deriveAuthKey, type FilterKey } from '../keys/key.js';
+import type { BloomParams } from '../kinds/bloom.js';
+import {
+  CorruptFilterError,
+  rangeError,
+  unsupportedVersion,
+  WrongKeyError,
+} from '../support/errors.js';
+import { randomSalt } from '../tables/definition.js';
 import { SHARD_HEADER_BITS } from './scripts.js';
 
 const VERSION = 1;
@@ -38,21 +43,21 @@ function shardCapacity(n: number, shards: number): number {
 }
 
 /** Enough to spread over a cluster, unless they would be so small that unevenness is dear. */
-function defaultShards({ capacity, falsePositiveRate }: Intent): number {
+function defaultShards({ capacity, falsePositiveRate }: SizingGoal): number {
   const bits = (-capacity * Math.log(falsePositiveRate)) / Math.LN2 ** 2;
   const spread = Math.min(16, Math.ceil(capacity / 1000));
   return Math.min(MAX_SHARDS, Math.max(spread, Math.ceil(bits / PREFERRED_SHARD_BITS)));
 }
 
 export function newLayout(
-  intent: Intent,
+  goal: SizingGoal,
   rules: ItemRules,
   key: FilterKey,
-  shards: number = defaultShards(intent),
+  shards: number = defaultShards(goal),
 ): Layout {
-  const { capacity, falsePositiveRate } = intent;
+  const { capacity, falsePositiveRate } = goal;
   const each = { capacity: shardCapacity(capacity, shards), falsePositiveRate };
-  const sizing = sizingFor({ kind: 'bloom' }, each, rules.maxItemBytes);
+  const sizing = sizingFor(tableSearch('bloom'), each, rules.maxItemBytes);
   const { bits, hashes } = sizing.params as BloomParams;
   if (bits > MAX_SHARD_BITS) {
     throw rangeError(
@@ -61,8 +66,8 @@ export function newLayout(
     );
   }
   const shape = { shards, bits, hashes, maxSetBits: sizing.maxSetBits as number };
-  const identity = { version: VERSION, keyId: key.id, salt: randomSalt() };
-  return { ...identity, capacity, falsePositiveRate, ...shape, ...rules };
+  const definition = { version: VERSION, keyId: key.id, salt: randomSalt() };
+  return { ...definition, capacity, falsePositiveRate, ...shape, ...rules };
 }
 
 export function totalBytes({ shards, bits }: Pick<Layout, 'shards' | 'bits'>): number {

@@ -1,13 +1,14 @@
 // Runs batches against Redis: the PRF here, the table there.
-import { dataView } from '../bytes.js';
+
 import { ADD, type Engine, type Prf, type Verb } from '../engine/engine.js';
 import { scaleAt } from '../engine/js/words.js';
-import { closedError, FilterFullError } from '../errors.js';
-import type { Answers, Progress } from '../filters/backend.js';
-import type { Runtime } from '../filters/spec.js';
 import { type ItemRules, itemTooLarge, rulesOf } from '../items/item.js';
 import { badOffsets, type Packed, slicePacked, startOf } from '../items/packed.js';
-import { withMaterial } from '../key.js';
+import { withMaterial } from '../keys/key.js';
+import { dataView } from '../support/bytes.js';
+import { closedError, FilterFullError } from '../support/errors.js';
+import type { Answers, Progress } from '../tables/item-store.js';
+import type { LocalSettings } from '../tables/settings.js';
 import { labelOf } from './layout.js';
 import { MAX_POSITIONS, SHARD_HEADER_BITS } from './scripts.js';
 import type { Shards } from './shards.js';
@@ -33,7 +34,7 @@ export class Remote {
 
   constructor(
     readonly shards: Shards,
-    { key, engine }: Runtime,
+    { key, engine }: LocalSettings,
   ) {
     const { layout } = shards;
     this.rules = rulesOf(layout);

@@ -1,9 +1,9 @@
 // Creating, finding and removing a filter in Redis.
-import { readIntent } from '../bounds/sizing.js';
-import { FilterNotFoundError, typeError } from '../errors.js';
-import { assertFits, type Runtime, readRuntime } from '../filters/spec.js';
+import { readGoal } from '../bounds/sizing.js';
 import { ITEM_OPTIONS, readItemRules } from '../items/item.js';
-import { type Options, optionalInteger, readOptions, wrongType } from '../validate.js';
+import { FilterNotFoundError, typeError } from '../support/errors.js';
+import { type Options, optionalInteger, readOptions, wrongType } from '../support/validate.js';
+import { assertFits, type LocalSettings, readLocalSettings } from '../tables/settings.js';
 import { Connection } from './client.js';
 import {
   decodeLayout,
@@ -24,7 +24,7 @@ const SIZING_OPTIONS = ['capacity', 'falsePositiveRate', 'shards', 'maxBytes', .
 class Site {
   readonly connection: Connection;
   readonly record: string;
-  readonly runtime: Runtime;
+  readonly local: LocalSettings;
 
   constructor(options: Options) {
     const { name, client, timeoutMs } = options;
@@ -34,11 +34,11 @@ class Site {
       optionalInteger('timeoutMs', timeoutMs, 1, 2 ** 31 - 1) ?? 5000,
     );
     this.record = recordKey(name);
-    this.runtime = readRuntime(options);
+    this.local = readLocalSettings(options);
   }
 
   shardsOf(stored: string): Shards {
-    const layout = decodeLayout(this.record, stored, this.runtime.key);
+    const layout = decodeLayout(this.record, stored, this.local.key);
     return new Shards(this.connection, this.record, layout);
   }
 
@@ -52,7 +52,7 @@ class Site {
    * Of racing creators the first to publish wins, and the others take their shards away again.
    */
   async publish(layout: Layout): Promise<string> {
-    const ours = encodeLayout(this.record, layout, this.runtime.key);
+    const ours = encodeLayout(this.record, layout, this.local.key);
     const shards = this.shardsOf(ours);
     await shards.create();
     const stored = await this.connection.run(PUBLISH, this.record, [ours]);
@@ -62,7 +62,7 @@ class Site {
 
   async join(shards: Shards): Promise<Remote> {
     await shards.states();
-    return new Remote(shards, this.runtime);
+    return new Remote(shards, this.local);
   }
 }
 
@@ -70,8 +70,8 @@ export async function createRemote(options: unknown): Promise<Remote> {
   const given = readOptions(options, [...OPEN_OPTIONS, ...SIZING_OPTIONS]);
   const site = new Site(given);
   const shardCount = optionalInteger('shards', given.shards, 1, MAX_SHARDS);
-  const wanted = newLayout(readIntent(given), readItemRules(given), site.runtime.key, shardCount);
-  if (given.maxBytes !== undefined) assertFits(totalBytes(wanted), site.runtime.maxBytes);
+  const wanted = newLayout(readGoal(given), readItemRules(given), site.local.key, shardCount);
+  if (given.maxBytes !== undefined) assertFits(totalBytes(wanted), site.local.maxBytes);
 
   const shards = site.shardsOf((await site.read()) || (await site.publish(wanted)));
   const compared: (keyof Layout)[] = ['capacity', 'falsePositiveRate', 'maxItemBytes', 'normalize'];

@@ -1,6 +1,6 @@
 // A filter's shards in Redis. They are sent positions, never items.
 import { ADD, type Verb } from '../engine/engine.js';
-import { CorruptFilterError } from '../errors.js';
+import { CorruptFilterError } from '../support/errors.js';
 import type { Connection, Script } from './client.js';
 import { type Layout, shardKey } from './layout.js';
 import * as scripts from './scripts.js';

@@ -1,12 +1,14 @@
 import { randomBytes } from 'node:crypto';
-import { type FileHandle, open, realpath, rename, rm } from 'node:fs/promises';
+import { promises as fs } from 'node:fs';
+import type { FileHandle } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { throwIfAborted } from '../abort.js';
-import { Queue } from '../queue.js';
-import { wrongType } from '../validate.js';
+import { throwIfAborted } from '../support/abort.js';
+import { Queue } from '../support/queue.js';
+import { wrongType } from '../support/validate.js';
 import { type Decoder, Load, READ_BYTES } from './reader.js';
 import type { Saved } from './writer.js';
+// Reached through node:fs, which loads them on first use.
 
 export type FilePath = string | URL;
 
@@ -50,7 +52,7 @@ async function writeChunks(file: FileHandle, saved: Saved, signal?: AbortSignal)
 async function syncDirectory(path: string): Promise<void> {
   let directory: FileHandle | undefined;
   try {
-    directory = await open(path, 'r');
+    directory = await fs.open(path, 'r');
     await directory.sync();
   } catch (error) {
     const { code = '' } = error as NodeJS.ErrnoException;
@@ -62,10 +64,10 @@ async function syncDirectory(path: string): Promise<void> {
 
 async function replaceFile(path: string, saved: Saved, signal?: AbortSignal): Promise<void> {
   // Renaming onto a symbolic link would replace the link and leave its target out of date.
-  const target = await realpath(path).catch(() => path);
+  const target = await fs.realpath(path).catch(() => path);
   const name = `.${basename(target).slice(0, 50)}.${randomBytes(6).toString('hex')}.tmp`;
   const temporary = join(dirname(target), name);
-  const file = await open(temporary, 'wx', 0o600);
+  const file = await fs.open(temporary, 'wx', 0o600);
   try {
     try {
       await writeChunks(file, saved, signal);
@@ -74,9 +76,9 @@ async function replaceFile(path: string, saved: Saved, signal?: AbortSignal): Pr
       await file.close();
     }
     throwIfAborted(signal);
-    await rename(temporary, target);
+    await fs.rename(temporary, target);
   } catch (error) {
-    await rm(temporary, { force: true });
+    await fs.rm(temporary, { force: true });
     throw error;
   }
   await syncDirectory(dirname(target));
@@ -104,7 +106,7 @@ export async function loadFile<T>(
   decoder: Decoder<T>,
 ): Promise<T> {
   const load = new Load(decoder, options, ['signal']);
-  const file = await open(readPath(path), 'r');
+  const file = await fs.open(readPath(path), 'r');
   let reading: Promise<Buffer> | undefined;
   try {
     const stats = await file.stat();
@@ -124,6 +126,17 @@ export async function loadFile<T>(
   } catch (error) {
     await reading?.catch(() => undefined);
     return load.fail(error);
+  } finally {
+    await file.close();
+  }
+}
+
+/** @internal The first `size` bytes, or all of a shorter file. */
+export async function readStart(path: unknown, size: number): Promise<Buffer> {
+  const file = await fs.open(readPath(path), 'r');
+  try {
+    const { buffer, bytesRead } = await file.read(Buffer.alloc(size));
+    return buffer.subarray(0, bytesRead);
   } finally {
     await file.close();
   }

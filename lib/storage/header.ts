@@ -1,9 +1,9 @@
 // The header that every saved filter starts with. docs/format.md describes it byte by byte.
 import { createHash, createHmac, type KeyObject, timingSafeEqual } from 'node:crypto';
-import { dataView } from '../bytes.js';
-import { CorruptFilterError, typeError, unsupportedVersion } from '../errors.js';
-import { type ItemRules, NORMALIZATIONS } from '../items/item.js';
-import { MAX_ITEM_BYTES } from '../params.js';
+import { type ItemRules, MAX_ITEM_BYTES, NORMALIZATIONS } from '../items/item.js';
+import { SAVED_KINDS, type SavedKind } from '../kinds/index.js';
+import { dataView } from '../support/bytes.js';
+import { CorruptFilterError, unsupportedVersion } from '../support/errors.js';
 
 export const FORMAT_VERSION = 1;
 export const TAG_BYTES = 32;
@@ -31,16 +31,6 @@ const FIELDS = 8;
 export const PREFIX_BYTES = AT.kind;
 export const HEADER_BYTES = AT.tag + TAG_BYTES;
 
-const SAVED_KINDS = ['bloom', 'cuckoo', 'scalable', 'rotating'] as const;
-export type SavedKind = (typeof SAVED_KINDS)[number];
-
-const CLASS_NAMES: Record<SavedKind, string> = {
-  bloom: 'BloomFilter',
-  cuckoo: 'CuckooFilter',
-  scalable: 'ScalableBloomFilter',
-  rotating: 'RotatingFilter',
-};
-
 export interface Header extends ItemRules {
   readonly kind: SavedKind;
   readonly frozen: boolean;
@@ -62,13 +52,6 @@ export function corrupt(reason: string): CorruptFilterError {
 /** For what no release could have written. */
 export function assertPlausible(condition: boolean): asserts condition {
   if (!condition) throw corrupt('its header holds values that are out of range');
-}
-
-export function wrongKind(actual: SavedKind, wanted: SavedKind): TypeError {
-  return typeError(
-    'ERR_INCOMPATIBLE_FILTER',
-    `This is a ${CLASS_NAMES[actual]}, not a ${CLASS_NAMES[wanted]}. Open it with that class.`,
-  );
 }
 
 export function readInteger(view: DataView, at: number): number {
@@ -93,7 +76,7 @@ export function encodeHeader(header: Header, authKey: KeyObject): Buffer {
   const { capacity = 0, maxOperations = 0, count, operations, fields } = header;
   bytes.set(MAGIC);
   bytes.writeUInt16LE(FORMAT_VERSION, AT.version);
-  bytes[AT.kind] = SAVED_KINDS.indexOf(header.kind) + 1;
+  bytes[AT.kind] = SAVED_KINDS[header.kind].code;
   bytes[AT.flags] = flags.reduce((sum, on, bit) => sum | (Number(on) << bit), 0);
   bytes.writeUInt32LE(header.maxItemBytes, AT.maxItemBytes);
   bytes.write(header.keyId, AT.keyId, 'hex');
@@ -123,7 +106,7 @@ export function decodeHeader(bytes: Buffer): Header {
     throw corrupt('its header is damaged');
   }
   const view = dataView(bytes);
-  const kind = SAVED_KINDS[bytes[AT.kind] - 1];
+  const kind = Object.values(SAVED_KINDS).find(({ code }) => code === bytes[AT.kind])?.name;
   const flags = bytes[AT.flags];
   const maxItemBytes = bytes.readUInt32LE(AT.maxItemBytes);
   const rate = bytes.readDoubleLE(AT.falsePositiveRate);

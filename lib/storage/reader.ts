@@ -2,12 +2,11 @@
 // bytes it can take next and is resumed with at least one, so one serves buffers, files and streams.
 import { createHmac, type Hmac, timingSafeEqual } from 'node:crypto';
 import { types } from 'node:util';
-import { consume, readSignal, throwIfAborted } from '../abort.js';
-import { viewBytes } from '../bytes.js';
-import { WrongKeyError } from '../errors.js';
-import { type Runtime, readRuntime } from '../filters/spec.js';
-import { deriveAuthKey, type FilterKey } from '../key.js';
-import { type Options, readOptions, wrongType } from '../validate.js';
+import { deriveAuthKey, type FilterKey } from '../keys/key.js';
+import { consume, readSignal, throwIfAborted } from '../support/abort.js';
+import { viewBytes } from '../support/bytes.js';
+import { WrongKeyError } from '../support/errors.js';
+import { type Options, readOptions, wrongType } from '../support/validate.js';
 import {
   checkPrefix,
   corrupt,
@@ -21,9 +20,7 @@ import {
 
 export type Decoding<T> = Generator<number, T, Uint8Array>;
 
-export interface Context {
-  readonly options: Options;
-  readonly runtime: Runtime;
+export interface Input {
   /** The size of the whole input, where it is known beforehand. */
   readonly size: number;
   /** What to close if decoding fails. */
@@ -36,10 +33,13 @@ export interface Head {
   readonly bytes: Buffer;
 }
 
+type Decode<T> = (head: Head, input: Input) => Decoding<T>;
+
 export interface Decoder<T> {
   /** The options that it takes. */
   readonly options: readonly string[];
-  decode(head: Head, context: Context): Decoding<T>;
+  /** Checks them before anything is read. */
+  prepare(options: Options): Decode<T>;
 }
 
 export const READ_BYTES = 2 ** 20;
@@ -103,31 +103,25 @@ export class Feed<T> {
   }
 }
 
-function* decodeWhole<T>(decoder: Decoder<T>, context: Context): Decoding<T> {
-  return yield* decoder.decode(yield* readHead(), context);
+function* decodeWhole<T>(decode: Decode<T>, input: Input): Decoding<T> {
+  return yield* decode(yield* readHead(), input);
 }
 
 /** One load: its checked options, and the cleaning up if it fails. */
 export class Load<T> {
   readonly signal: AbortSignal | undefined;
-  readonly #options: Options;
-  readonly #runtime: Runtime;
-  readonly #opened: Context['opened'] = [];
+  readonly #decode: Decode<T>;
+  readonly #opened: Input['opened'] = [];
 
-  constructor(
-    private readonly decoder: Decoder<T>,
-    options: unknown,
-    extraOptions: readonly string[],
-  ) {
-    this.#options = readOptions(options, [...decoder.options, ...extraOptions]);
-    this.#runtime = readRuntime(this.#options);
-    this.signal = readSignal(this.#options.signal);
+  constructor(decoder: Decoder<T>, options: unknown, extraOptions: readonly string[]) {
+    const given = readOptions(options, [...decoder.options, ...extraOptions]);
+    this.#decode = decoder.prepare(given);
+    this.signal = readSignal(given.signal);
     throwIfAborted(this.signal);
   }
 
   start(size: number): Feed<T> {
-    const context = { options: this.#options, runtime: this.#runtime, size, opened: this.#opened };
-    return new Feed(decodeWhole(this.decoder, context));
+    return new Feed(decodeWhole(this.#decode, { size, opened: this.#opened }));
   }
 
   fail(error: unknown): never {

@@ -2,8 +2,8 @@
 import { constants } from 'node:buffer';
 import { createHmac, type Hmac, type KeyObject } from 'node:crypto';
 import { Readable } from 'node:stream';
-import { allocate } from '../bytes.js';
-import { rangeError } from '../errors.js';
+import { allocate } from '../support/bytes.js';
+import { rangeError } from '../support/errors.js';
 import { encodeHeader, HEADER_BYTES, type Header, TAG_BYTES } from './header.js';
 
 /** Gives the memory for the next chunk of a table, so that each destination can avoid a copy. */

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import {
   internal,
   KERNELS,
+  kf,
   names,
   pack,
   require,
@@ -60,9 +61,8 @@ for (const kernel of KERNELS) {
     });
 
     it('gives the bytes, words and positions of each item', () => {
-      const { withMaterial } = internal('key.js');
-      const { scaleAt } = internal('engine/js/words.js');
-      const key = internal('key.js').FilterKey.fromString(vectors.key);
+      const { withMaterial, scaleAt } = internal;
+      const key = kf.FilterKey.fromString(vectors.key);
       const material = withMaterial(key, vectors.prf.label, options.salt, Buffer.from);
       const items = Array(4).fill(vectors.prf.items).flat();
       const blocks = blocksOf(

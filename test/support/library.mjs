@@ -7,7 +7,7 @@ export const root = fileURLToPath(new URL('../..', import.meta.url));
 export const require = createRequire(join(root, 'package.json'));
 
 export const kf = require('keyed-filters');
-export const internal = (path) => require(`./dist/${path}`);
+export const internal = require('./dist/internal.js');
 
 export const KERNELS = kf.engineInfo().kernels;
 export const ENGINES = ['native', 'js'];
@@ -24,7 +24,7 @@ export function withKernel(kernel) {
     process.env.KEYED_FILTERS_KERNEL = kernel;
     const copy = require('./dist/index.js');
     if (copy.engineInfo().kernel !== kernel) throw new Error(`${kernel} was not selected`);
-    const engine = internal('engine/select.js').selectEngine();
+    const engine = require('./dist/internal.js').selectEngine();
     return { ...copy, engine, key: copy.FilterKey.from(SECRET) };
   } finally {
     process.env.KEYED_FILTERS_KERNEL = before ?? '';

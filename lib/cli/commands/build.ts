@@ -1,8 +1,7 @@
 import { stat } from 'node:fs/promises';
-import { BloomFilter } from '../../filters/bloom.js';
-import { CuckooFilter } from '../../filters/cuckoo.js';
+import { TABLE_CLASSES } from '../../filters/load.js';
 import { NORMALIZATIONS, type Normalization, readItemRules } from '../../items/item.js';
-import type { Kind } from '../../params.js';
+import type { Kind } from '../../kinds/index.js';
 import { CliError } from '../failure.js';
 import { type Batch, type InputFlags, readList } from '../input/list.js';
 import { explainRefusal, Intake } from '../intake.js';
@@ -58,8 +57,7 @@ export async function build(input: string, flags: BuildFlags): Promise<void> {
   const intake = new Intake();
   const items = intake.itemsOf(read(), new Progress('Adding', counted));
   const options = { key, capacity, falsePositiveRate: rate, maxOperations, frozen, salt, ...rules };
-  const Filter = flags.kind === 'bloom' ? BloomFilter : CuckooFilter;
-  const filter = await Filter.fromAsync(items, options).catch(explainRefusal);
+  const filter = await TABLE_CLASSES[flags.kind].fromAsync(items, options).catch(explainRefusal);
   await saveTo(out, filter);
   await intake.report(flags, out, filter, filter.count);
 }

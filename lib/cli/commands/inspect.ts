@@ -1,8 +1,9 @@
 import { stat } from 'node:fs/promises';
-import { loadHeader } from '../../load.js';
+import { loadHeader } from '../../filters/load.js';
+import { formatCount } from '../../support/numbers.js';
 import { about, openFilter } from '../filter-file.js';
 import { findKey, type KeyFlags } from '../key-file.js';
-import { formatBytes, formatChance, formatCount, formatTable, report } from '../output.js';
+import { formatBytes, formatChance, formatTable, report } from '../output.js';
 import { describeParams } from './plan.js';
 
 export async function inspect(file: string, flags: KeyFlags & { json?: boolean }): Promise<void> {

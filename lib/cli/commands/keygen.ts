@@ -1,5 +1,5 @@
 import { writeFile } from 'node:fs/promises';
-import { FilterKey } from '../../key.js';
+import { FilterKey } from '../../keys/key.js';
 import { CliError } from '../failure.js';
 import { report } from '../output.js';
 

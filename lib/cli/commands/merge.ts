@@ -1,10 +1,11 @@
 import { BloomFilter } from '../../filters/bloom.js';
-import { loadHeader } from '../../load.js';
+import { loadHeader } from '../../filters/load.js';
+import { formatCount } from '../../support/numbers.js';
 import { CliError } from '../failure.js';
 import { about, openFilter } from '../filter-file.js';
 import { explainRefusal } from '../intake.js';
 import { type KeyFlags, needKey } from '../key-file.js';
-import { formatBytes, formatCount, report } from '../output.js';
+import { formatBytes, report } from '../output.js';
 import { checkTarget, lockTarget, saveTo } from '../target.js';
 
 export async function merge(

@@ -1,7 +1,8 @@
 import { type Plan, plan as planTable } from '../../bounds/plan.js';
-import { type FilterParams, KINDS } from '../../params.js';
+import { type FilterParams, KINDS, kindOf, TABLE_KINDS } from '../../kinds/index.js';
+import { formatCount } from '../../support/numbers.js';
 import { describeFailure } from '../failure.js';
-import { formatBytes, formatChance, formatCount, formatTable, report } from '../output.js';
+import { formatBytes, formatChance, formatTable, report } from '../output.js';
 
 export interface SizingFlags {
   readonly rate: number;
@@ -10,11 +11,7 @@ export interface SizingFlags {
   readonly json?: boolean;
 }
 
-export function describeParams(params: FilterParams): string {
-  return params.kind === 'bloom'
-    ? `${formatCount(params.bits)} bits, ${params.hashes} hashes`
-    : `${formatCount(params.buckets)} buckets of ${params.slots} ${params.tagBits}-bit tags`;
-}
+export const describeParams = (params: FilterParams): string => kindOf(params).describe(params);
 
 function describePromise(capacity: number, rate: number, maxOperations?: number): string {
   const start = `It holds ${formatCount(capacity)} items and never denies one.`;
@@ -41,7 +38,7 @@ export function plan(flags: SizingFlags & { capacity: number }): Promise<void> {
     ...plans.map((each) => (each instanceof Error ? '-' : cell(each))),
   ];
   const table = formatTable([
-    ['', 'Bloom', 'cuckoo'],
+    ['', ...KINDS.map((kind) => TABLE_KINDS[kind].title)],
     row('size', ({ bytes }) => formatBytes(bytes)),
     row('bits per item', ({ bytes }) => ((8 * bytes) / capacity).toFixed(1)),
     row('against an unprotected filter', ({ overhead }) => `${overhead.toFixed(2)}x`),
@@ -49,12 +46,13 @@ export function plan(flags: SizingFlags & { capacity: number }): Promise<void> {
   ]);
   const promise = describePromise(capacity, rate, maxOperations);
   const refusals = plans.filter((each) => each instanceof Error).map(describeFailure);
-  const [bloom, cuckoo] = plans.map((each) =>
+  const byKind = plans.map((each, i) => [
+    KINDS[i],
     each instanceof Error ? { error: describeFailure(each) } : each,
-  );
+  ]);
   return report(
     flags,
-    { capacity, falsePositiveRate: rate, maxOperations, promise, bloom, cuckoo },
+    { capacity, falsePositiveRate: rate, maxOperations, promise, ...Object.fromEntries(byKind) },
     [table, promise.replaceAll('. ', '.\n'), ...refusals].join('\n\n'),
   );
 }

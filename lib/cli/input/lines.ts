@@ -1,6 +1,6 @@
 // From chunks of UTF-8 to checked lines, packed as the filters take them.
 import { isUtf8 } from 'node:buffer';
-import { dataView } from '../../bytes.js';
+import { dataView } from '../../support/bytes.js';
 import { type CliError, lineError } from '../failure.js';
 import type { Chunks } from './decode.js';
 

@@ -1,4 +1,4 @@
-import type { BloomParams } from '../../params.js';
+import type { BloomParams } from '../../kinds/bloom.js';
 import { FULL, NO, type Status, YES } from '../engine.js';
 import { Table } from './table.js';
 import { countOnes, type Expander, scaleAt } from './words.js';

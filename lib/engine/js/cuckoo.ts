@@ -1,4 +1,4 @@
-import { type CuckooParams, STASH_BYTES } from '../../params.js';
+import { type CuckooParams, STASH_BYTES } from '../../kinds/cuckoo.js';
 import { Table } from './table.js';
 import { type Expander, scaleAt, scaleMixed } from './words.js';
 

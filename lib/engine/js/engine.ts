@@ -1,7 +1,7 @@
+import { MAX_ITEM_BYTES } from '../../items/item.js';
 import { badOffsets, countWellPlaced, type Packed } from '../../items/packed.js';
-import { MAX_ITEM_BYTES } from '../../params.js';
 import { type Engine, type Prf, YES } from '../engine.js';
-import { JsTable } from './keyed-table.js';
+import { JsTable } from './engine-table.js';
 import { JsPrf } from './prf.js';
 import { encodeJoined } from './text.js';
 import { forEachTile } from './tiles.js';

@@ -1,5 +1,5 @@
 // A table's bytes, and snapshots of them. native/filters/snapshot.h explains the method.
-import { allocate } from '../../bytes.js';
+import { allocate } from '../../support/bytes.js';
 import { SNAPSHOT_CHUNK_BYTES as CHUNK } from '../engine.js';
 
 /** Zero bytes after the end, so that any position can be read as a whole word. */

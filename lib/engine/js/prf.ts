@@ -1,7 +1,7 @@
 // The PRF over node:crypto. A call into OpenSSL costs as much as hundreds of AES blocks, so the
 // ciphers stay open and each call carries as many blocks as it can.
 import { type Cipher, createCipheriv } from 'node:crypto';
-import { dataView } from '../../bytes.js';
+import { dataView } from '../../support/bytes.js';
 import type { Expander } from './words.js';
 
 const BLOCK = 16;

@@ -1,4 +1,4 @@
-import { type FilterParams, tableBytes } from '../../params.js';
+import { type FilterParams, tableBytes } from '../../kinds/index.js';
 import { MISMATCH, type Status } from '../engine.js';
 import { Image } from './image.js';
 import type { Expander } from './words.js';

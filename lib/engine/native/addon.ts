@@ -7,7 +7,7 @@ type Id = number;
 type Layout = Uint32Array | number;
 /** processed * 8 + status */
 type Encoded = number;
-type Opening = [
+export type Opening = [
   owner: object,
   kernel: number,
   material: Uint8Array,
@@ -61,7 +61,8 @@ export interface Addon {
 
 /** The addon, or in whole sentences why it is missing and what to do. */
 export function loadAddon(): Addon | string {
-  const root = typeof __dirname === 'string' ? join(__dirname, '..', '..', '..') : undefined;
+  // This code is built into a file directly inside dist.
+  const root = typeof __dirname === 'string' ? join(__dirname, '..') : undefined;
   // In a bundle this path leads somewhere else, where another package's addon may lie.
   if (!root || !existsSync(join(root, 'native', 'prf', 'kernel.h'))) {
     return (

@@ -1,5 +1,6 @@
-import type { Engine, KernelName, KeyedTable, Prf, TableConfig } from '../engine.js';
-import { type Addon, loadAddon } from './addon.js';
+import type { FilterParams } from '../../kinds/index.js';
+import type { Engine, EngineTable, KernelName, Prf, TableConfig } from '../engine.js';
+import { type Addon, loadAddon, type Opening } from './addon.js';
 import { NativeTable, openMailbox } from './table.js';
 
 export interface NativeSupport {
@@ -9,15 +10,26 @@ export interface NativeSupport {
   readonly problem: string;
 }
 
-function open(addon: Addon, rank: number, config: TableConfig, material: Uint8Array): KeyedTable {
-  const { params: p, maxItemBytes, maxOperations, maxCount, maxSetBits } = config;
+type Opener<Params> = (
+  addon: Addon,
+  common: Opening,
+  params: Params,
+  config: TableConfig,
+) => number;
+
+const OPENERS: { [Params in FilterParams as Params['kind']]: Opener<Params> } = {
+  bloom: (addon, common, { bits, hashes }, { maxSetBits }) =>
+    addon.openBloom(...common, bits, hashes, maxSetBits),
+  cuckoo: (addon, common, { buckets, slots, tagBits, maxKicks }) =>
+    addon.openCuckoo(...common, buckets, slots, tagBits, maxKicks),
+};
+
+function open(addon: Addon, rank: number, config: TableConfig, material: Uint8Array): EngineTable {
+  const { params, maxItemBytes, maxOperations, maxCount } = config;
   const owner = {};
-  const common = [owner, rank, material, maxItemBytes, maxOperations, maxCount] as const;
-  const id =
-    p.kind === 'bloom'
-      ? addon.openBloom(...common, p.bits, p.hashes, maxSetBits)
-      : addon.openCuckoo(...common, p.buckets, p.slots, p.tagBits, p.maxKicks);
-  return new NativeTable(addon, owner, id);
+  const common: Opening = [owner, rank, material, maxItemBytes, maxOperations, maxCount];
+  const opener = OPENERS[params.kind] as Opener<FilterParams>;
+  return new NativeTable(addon, owner, opener(addon, common, params, config));
 }
 
 function openPrf(addon: Addon, rank: number, material: Uint8Array): Prf {

@@ -3,7 +3,7 @@ import type { PlainItem } from '../../items/item.js';
 import type { Packed } from '../../items/packed.js';
 import type {
   Counters,
-  KeyedTable,
+  EngineTable,
   Outcome,
   Snapshot,
   Status,
@@ -34,7 +34,7 @@ export function openMailbox(addon: Addon): void {
   }
 }
 
-export class NativeTable implements KeyedTable {
+export class NativeTable implements EngineTable {
   readonly #addon: Addon;
   readonly #id: number;
 
@@ -114,12 +114,12 @@ export class NativeTable implements KeyedTable {
     return key;
   }
 
-  clone(): KeyedTable {
+  clone(): EngineTable {
     const owner = {};
     return new NativeTable(this.#addon, owner, this.#addon.clone(owner, this.#id));
   }
 
-  merge(other: KeyedTable): Status {
+  merge(other: EngineTable): Status {
     return this.#addon.merge(this.#id, (other as NativeTable).#id);
   }
 

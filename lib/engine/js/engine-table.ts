@@ -1,0 +1,171 @@
+// Joins the PRF to a table and keeps the budget, as native/core/filter.cc does.
+import { createSecretKey, type KeyObject } from 'node:crypto';
+import type { PlainItem } from '../../items/item.js';
+import type { Packed } from '../../items/packed.js';
+import type { FilterParams } from '../../kinds/index.js';
+import { lengthOf, viewBytes } from '../../support/bytes.js';
+import {
+  ADD,
+  type Counters,
+  type EngineTable,
+  FULL,
+  HAS,
+  NO,
+  type Outcome,
+  OVER_BUDGET,
+  type Snapshot,
+  type Status,
+  type TableConfig,
+  type TableState,
+  TOO_LONG,
+  type Verb,
+  YES,
+} from '../engine.js';
+import { BloomTable } from './bloom.js';
+import { CuckooTable } from './cuckoo.js';
+import { JsPrf } from './prf.js';
+import type { Table } from './table.js';
+import { encodeText } from './text.js';
+import { forEachTile } from './tiles.js';
+
+type TableClass<Params> = new (params: Params, maxCount: number, maxSetBits: number) => Table;
+
+const TABLES: { [Params in FilterParams as Params['kind']]: TableClass<Params> } = {
+  bloom: BloomTable,
+  cuckoo: CuckooTable,
+};
+
+const textBytes = new Uint8Array(4096);
+const answer = new Uint8Array(1);
+
+const capped = (counter: number): number => Math.min(counter, Number.MAX_SAFE_INTEGER);
+
+export class JsTable implements EngineTable {
+  readonly #config: TableConfig;
+  readonly #table: Table;
+  readonly #prf: JsPrf;
+  /** Kept for clones and saved copies. Its buffer is off the heap, so wiping it leaves no copy. */
+  readonly #material = new Uint8Array(new ArrayBuffer(64));
+  #enforce = true;
+  #operations = 0;
+  #initial = 0;
+  #initialStored = 0;
+
+  constructor(config: TableConfig, material: Uint8Array) {
+    const { params, maxCount, maxSetBits } = config;
+    this.#config = config;
+    this.#table = new (TABLES[params.kind] as TableClass<FilterParams>)(
+      params,
+      maxCount,
+      maxSetBits,
+    );
+    this.#material.set(material);
+    this.#prf = new JsPrf(material);
+  }
+
+  add(item: PlainItem): Status {
+    return this.#runOne(ADD, item);
+  }
+
+  has(item: PlainItem): Status {
+    return this.#runOne(HAS, item);
+  }
+
+  #runOne(verb: Verb, item: PlainItem): Status {
+    const { maxItemBytes } = this.#config;
+    let size = typeof item === 'string' ? item.length : lengthOf(item);
+    if (size > maxItemBytes) return TOO_LONG;
+    let bytes: Uint8Array;
+    if (typeof item === 'string') {
+      bytes = 3 * size <= textBytes.length ? textBytes : new Uint8Array(3 * size);
+      size = encodeText(item, 0, size, bytes, 0);
+      if (size > maxItemBytes) return TOO_LONG;
+    } else {
+      bytes = viewBytes('The item', item);
+    }
+    const { status } = this.#runTile(verb, this.#prf.seed(bytes, 0, size), 1, answer);
+    return status === YES ? (answer[0] as Status) : status;
+  }
+
+  #runTile(verb: Verb, seeds: DataView, count: number, out: Uint8Array): Outcome {
+    const left = this.#enforce ? this.#config.maxOperations - this.#operations : Infinity;
+    const granted = Math.max(0, Math.min(count, left));
+    let processed = granted;
+    if (verb === HAS) this.#table.hasMany(this.#prf, seeds, granted, out);
+    else processed = this.#table.addMany(this.#prf, seeds, granted, out);
+    // A refused add was a query, and counts.
+    this.#operations += Math.min(granted, processed + 1);
+    if (processed < granted) return { processed, status: FULL };
+    return { processed, status: granted < count ? OVER_BUDGET : YES };
+  }
+
+  run(verb: Verb, items: Packed, out: Uint8Array): Outcome {
+    return forEachTile(this.#prf, items, this.#config.maxItemBytes, (seeds, first, count) =>
+      this.#runTile(verb, seeds, count, out.subarray(first)),
+    );
+  }
+
+  enforceBudget(enforce: boolean): void {
+    this.#enforce = enforce;
+  }
+
+  state(): TableState {
+    return {
+      count: capped(this.#table.count),
+      operations: capped(this.#operations),
+      initial: capped(this.#initial),
+      initialStored: capped(this.#initialStored),
+      occupied: this.#table.occupied(),
+      full: this.#table.isFull(),
+    };
+  }
+
+  setCounters(counters: Counters): void {
+    this.#table.count = counters.count;
+    this.#operations = counters.operations;
+    this.#initial = counters.initial;
+    this.#initialStored = counters.initialStored;
+  }
+
+  reveal(offset: number, target: Uint8Array): void {
+    target.set(this.#table.image.window(offset, target.length));
+  }
+
+  restore(offset: number, bytes: Uint8Array): void {
+    this.#table.restore(offset, bytes);
+  }
+
+  snapshot(): Snapshot {
+    return Object.assign(this.#table.image.snapshot(), { state: this.state() });
+  }
+
+  authKey(): KeyObject {
+    return createSecretKey(this.#material.subarray(32));
+  }
+
+  clone(): EngineTable {
+    const copy = new JsTable(this.#config, this.#material);
+    copy.#table.copyFrom(this.#table);
+    copy.setCounters(this.state());
+    return copy;
+  }
+
+  merge(other: EngineTable): Status {
+    if (other === this) return NO;
+    const theirs = other.state();
+    const operations = this.#operations + theirs.operations;
+    if (this.#enforce && operations > this.#config.maxOperations) return OVER_BUDGET;
+    const status = this.#table.merge((other as JsTable).#table);
+    if (status === YES) {
+      this.#initial += theirs.initial;
+      this.#initialStored += theirs.initialStored;
+    }
+    if (status === YES || status === NO) this.#operations = operations;
+    return status;
+  }
+
+  close(): void {
+    this.#prf.close();
+    this.#material.fill(0);
+  }
+}

@@ -1,0 +1,36 @@
+import type { ItemOptions } from '../items/item.js';
+import type { FilterKey } from '../keys/key.js';
+import type { RotateEvent } from '../layers/rotation.js';
+import type { RuntimeOptions } from './options.js';
+
+export interface ScalableOptions extends RuntimeOptions, ItemOptions {
+  /** What the first layer holds. Each further one holds twice as much as the last. */
+  readonly initialCapacity: number;
+  /** The highest chance, over all layers, that an item it has never seen tests positive. */
+  readonly falsePositiveRate: number;
+}
+
+interface RotationHooks {
+  /** The time in milliseconds. Default `Date.now`. If it jumps back, time stands still. */
+  readonly clock?: () => number;
+  /** Called after each turn, from within the call that caused it. */
+  readonly onRotate?: (event: RotateEvent) => void;
+}
+
+export interface RotatingOptions extends RuntimeOptions, ItemOptions, RotationHooks {
+  /** How many of the most recent distinct items are remembered. Each generation holds as many. */
+  readonly capacity: number;
+  /** As for `BloomFilter`, over all live generations together. */
+  readonly falsePositiveRate: number;
+  /** From 2 (the default) to 64. More make the window's end sharper, and take more memory. */
+  readonly generations?: number;
+  /** Nothing younger is forgotten, even under a flood; older items expire. */
+  readonly maxAgeMs?: number;
+  /** How many calls a generation serves before it turns over. */
+  readonly maxOperations?: number;
+}
+
+export interface RotatingLoadOptions extends RuntimeOptions, RotationHooks {
+  /** Earlier keys, for as long as `keyIds` lists them. */
+  readonly previousKeys?: readonly FilterKey[];
+}

@@ -1,0 +1,114 @@
+// Opening a saved filter without knowing its kind, and reading a header without the key.
+import type { Normalization } from '../items/item.js';
+import {
+  type FilterParams,
+  isTableKind,
+  KINDS,
+  type Kind,
+  type SavedKind,
+} from '../kinds/index.js';
+import { type FilePath, loadFile, readStart } from '../storage/file.js';
+import { FORMAT_VERSION, HEADER_BYTES } from '../storage/header.js';
+import { decodeBytes, decodeStream, Feed, readHead } from '../storage/reader.js';
+import { viewBytes } from '../support/bytes.js';
+import { keyedDecoder } from '../tables/decode.js';
+import { describeTable } from '../tables/format.js';
+import { BloomFilter } from './bloom.js';
+import { CuckooFilter } from './cuckoo.js';
+import { TRUSTED } from './filter.js';
+import type { RotatingLoadOptions } from './layered-options.js';
+import type { Opener } from './loaders.js';
+import type { AbortOptions, LoadOptions } from './options.js';
+import { type RotatingFilter, rotatingOpener } from './rotating.js';
+import { type ScalableBloomFilter, scalableOpener } from './scalable.js';
+import { tableOpener } from './table-class.js';
+
+/** Any filter that can be saved. Tell them apart with `instanceof`. */
+export type AnyFilter = BloomFilter | CuckooFilter | ScalableBloomFilter | RotatingFilter;
+
+/** The load options of every kind. Those that do not apply to the kind found are ignored. */
+export type AnyLoadOptions = LoadOptions & RotatingLoadOptions;
+
+/** What a saved filter says about itself. Without the key, none of it is verified. */
+export interface FilterHeader {
+  readonly version: number;
+  readonly kind: SavedKind;
+  readonly keyId: string;
+  readonly salt: Uint8Array;
+  /** For a Bloom or cuckoo filter. */
+  readonly params?: FilterParams;
+  readonly capacity?: number;
+  /** The rate that was asked for. */
+  readonly falsePositiveRate?: number;
+  readonly maxOperations?: number;
+  readonly maxItemBytes: number;
+  readonly normalize: readonly Normalization[];
+  readonly frozen: boolean;
+  readonly count: number;
+  readonly operations: number;
+}
+
+/** @internal */
+export const TABLE_CLASSES = { bloom: BloomFilter, cuckoo: CuckooFilter } satisfies Record<
+  Kind,
+  unknown
+>;
+
+const OPENERS: readonly Opener<AnyFilter>[] = [
+  ...KINDS.map((kind) => tableOpener(kind, (table) => new TABLE_CLASSES[kind](TRUSTED, table))),
+  scalableOpener,
+  rotatingOpener,
+];
+
+const anyKind = keyedDecoder<AnyFilter>(
+  [...new Set(OPENERS.flatMap(({ options }) => options))],
+  (head, context) => {
+    const opener = OPENERS.find(({ kind }) => kind === head.header.kind) as Opener<AnyFilter>;
+    return opener.decode(head, context);
+  },
+);
+
+/** Opens what `serialize` returned, whichever kind it is. */
+export function deserializeFilter(bytes: Uint8Array, options: AnyLoadOptions): AnyFilter {
+  return decodeBytes(bytes, options, anyKind);
+}
+
+/** Opens what `save` wrote, whichever kind it is. */
+export function loadFilter(
+  path: FilePath,
+  options: AnyLoadOptions & AbortOptions,
+): Promise<AnyFilter> {
+  return loadFile(path, options, anyKind);
+}
+
+/** Opens what `toStream` gave, whichever kind it is. */
+export function filterFromStream(
+  stream: AsyncIterable<Uint8Array>,
+  options: AnyLoadOptions & AbortOptions,
+): Promise<AnyFilter> {
+  return decodeStream(stream, options, anyKind);
+}
+
+/**
+ * Reads the header at the start of a saved filter, without the key. Anyone could have forged it.
+ *
+ * @example
+ * const key = keys.get(readHeader(bytes).keyId);
+ */
+export function readHeader(bytes: Uint8Array): FilterHeader {
+  const feed = new Feed(readHead());
+  feed.push(viewBytes('The saved filter', bytes).subarray(0, HEADER_BYTES));
+  const { header } = feed.finish();
+  const { fields: _, salt, ...rest } = header;
+  return {
+    version: FORMAT_VERSION,
+    ...rest,
+    salt: new Uint8Array(Buffer.from(salt, 'hex')),
+    params: isTableKind(header.kind) ? describeTable(header).definition.params : undefined,
+  };
+}
+
+/** {@link readHeader} for a file, of which it reads only the start. */
+export async function loadHeader(path: FilePath): Promise<FilterHeader> {
+  return readHeader(await readStart(path, HEADER_BYTES));
+}

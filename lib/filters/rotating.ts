@@ -1,0 +1,88 @@
+import { readGoal } from '../bounds/sizing.js';
+import { ITEM_OPTIONS } from '../items/item.js';
+import { type FilterKey, requireKey } from '../keys/key.js';
+import {
+  decodeRotation,
+  HOOK_OPTIONS,
+  MAX_GENERATIONS,
+  ROTATION_LOAD_OPTIONS,
+  Rotation,
+} from '../layers/rotation.js';
+import { newStackDefinition } from '../layers/stack.js';
+import { optionalInteger, optionsOf, readOptions } from '../support/validate.js';
+import { LOCAL_OPTIONS, readLocalSettings } from '../tables/settings.js';
+import { Filter, storeOf, TRUSTED } from './filter.js';
+import type { RotatingLoadOptions, RotatingOptions } from './layered-options.js';
+import { type Opener, withLoaders } from './loaders.js';
+
+const SIZING_OPTIONS = [
+  'capacity',
+  'falsePositiveRate',
+  'generations',
+  'maxAgeMs',
+  'maxOperations',
+];
+const OPTIONS = [...SIZING_OPTIONS, ...HOOK_OPTIONS, ...ITEM_OPTIONS, ...LOCAL_OPTIONS];
+
+/** @internal */
+export const rotatingOpener: Opener<RotatingFilter> = {
+  kind: 'rotating',
+  options: ROTATION_LOAD_OPTIONS,
+  *decode(head, context) {
+    return new RotatingFilter(TRUSTED, yield* decodeRotation(head, context));
+  },
+};
+
+/**
+ * A window over recent items, in constant memory, for replay caches and dedupe. It keeps a few
+ * generations, each a Bloom filter with a fresh salt, and forgets the oldest as it starts another.
+ * It uses no timer: it turns over within calls.
+ *
+ * An item is remembered until `capacity` other distinct items were added after it or, with
+ * `maxAgeMs`, for that long however many were. Without `maxAgeMs`, turns by `rotate()` and by
+ * `maxOperations` can forget it sooner.
+ *
+ * @example
+ * const nonces = RotatingFilter.create({
+ *   key, capacity: 1e6, falsePositiveRate: 1e-9, maxAgeMs: 300_000,
+ * });
+ */
+export class RotatingFilter extends withLoaders<Filter, RotatingFilter, RotatingLoadOptions>(
+  Filter,
+  rotatingOpener,
+) {
+  /** An empty filter. */
+  static create(options: RotatingOptions): RotatingFilter {
+    const given = readOptions(options, OPTIONS);
+    const local = readLocalSettings(given);
+    const schedule = {
+      generations: optionalInteger('generations', given.generations, 2, MAX_GENERATIONS) ?? 2,
+      maxAgeMs: optionalInteger('maxAgeMs', given.maxAgeMs, 1) ?? 0,
+      now: 0,
+      turnedAt: 0,
+      turnedAtOperation: 0,
+    };
+    optionalInteger('maxOperations', given.maxOperations, 1, 2 ** 52 / MAX_GENERATIONS);
+    const definition = newStackDefinition('rotating', readGoal(given), given);
+    return new RotatingFilter(TRUSTED, new Rotation(definition, local, schedule, given).start());
+  }
+
+  /**
+   * Starts a new generation, forgetting the oldest if all are in use. With `key`, it instead puts
+   * new items under that key and forgets nothing; the old key's layers leave in their turn.
+   *
+   * @throws `FilterFullError` if it would forget an item younger than `maxAgeMs`, or if the key has
+   * already changed `generations` times within the live window.
+   */
+  rotate(options?: { readonly key?: FilterKey }): void {
+    const rotation = storeOf(this, Rotation);
+    const { key } = optionsOf(options, ['key']);
+    if (key === undefined) rotation.rotate();
+    else rotation.changeKey(requireKey(key));
+  }
+
+  /** The ids of the keys that loading a saved copy would need, oldest first. */
+  get keyIds(): string[] {
+    return storeOf(this, Rotation).keyIds;
+  }
+}

@@ -1,0 +1,82 @@
+// The calls that make a filter with one table, written once for every kind.
+
+import { buildTable, buildTableAsync, createTable } from '../batch/build.js';
+import type { Item } from '../items/item.js';
+import type { Items } from '../items/packed.js';
+import type { FilterParams, Kind } from '../kinds/index.js';
+import { optionsOf } from '../support/validate.js';
+import { decodeTable } from '../tables/decode.js';
+import type { KeyedTable } from '../tables/keyed-table.js';
+import { LOAD_OPTIONS } from '../tables/settings.js';
+import { attach, type SharedHandle } from '../tables/sharing.js';
+import { type BaseClass, type Loaders, type Opener, withLoaders } from './loaders.js';
+import type { AbortOptions, BuildOptions, FromOptions, LoadOptions } from './options.js';
+import { TableFilter, tableOf } from './table-filter.js';
+
+export interface TableMakers<Self, Options> {
+  /** An empty filter, sized by capacity and rate or by raw parameters. */
+  create(options: Options): Self;
+  /** A filter that holds `items`, which do not count as operations. */
+  from(items: Items, options: FromOptions<Options>): Self;
+  /** `from` for a stream of items or batches, in bounded memory. It needs a `capacity`. */
+  fromAsync(
+    items: AsyncIterable<Item | Items> | Items,
+    options: BuildOptions<Options> & AbortOptions,
+  ): Promise<Self>;
+  /** Joins a filter that another thread has shared. No key is needed. */
+  attach(handle: SharedHandle, options?: Pick<LoadOptions, 'onBudgetExceeded'>): Self;
+}
+
+export interface Cloneable<Self> {
+  /** An independent copy with the same key, salt and counters. */
+  clone(): Self;
+}
+
+export type TableClass<Self, Params extends FilterParams, Options> = BaseClass<
+  TableFilter<Params> & Cloneable<Self>
+> &
+  TableMakers<Self, Options> &
+  Loaders<Self, LoadOptions>;
+
+/** @internal */
+export function tableOpener<Self>(kind: Kind, wrap: (table: KeyedTable) => Self): Opener<Self> {
+  return {
+    kind,
+    options: LOAD_OPTIONS,
+    *decode(head, context) {
+      return wrap((yield* decodeTable(head, context.local, context)).table);
+    },
+  };
+}
+
+/** @internal The base of one kind's class. `wrap` makes an instance of that class. */
+export function tableClass<Self, Params extends FilterParams, Options>(
+  kind: Params['kind'],
+  wrap: (table: KeyedTable) => Self,
+): TableClass<Self, Params, Options> {
+  abstract class OneTable extends withLoaders<TableFilter<Params>, Self, LoadOptions>(
+    TableFilter<Params>,
+    tableOpener(kind, wrap),
+  ) {
+    static create(options: unknown): Self {
+      return wrap(createTable(kind, options));
+    }
+
+    static from(items: unknown, options: unknown): Self {
+      return wrap(buildTable(kind, items, options));
+    }
+
+    static async fromAsync(items: unknown, options: unknown): Promise<Self> {
+      return wrap(await buildTableAsync(kind, items, options));
+    }
+
+    static attach(handle: unknown, options?: unknown): Self {
+      return wrap(attach(kind, handle, optionsOf(options, ['onBudgetExceeded'])));
+    }
+
+    clone(): Self {
+      return wrap(tableOf(this).clone());
+    }
+  }
+  return OneTable;
+}

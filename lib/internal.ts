@@ -1,0 +1,9 @@
+// For this project's tests and benchmarks. It is no entry point, and is not shipped.
+export { readLines, textOf } from './cli/input/lines.js';
+export { parseCount, parseRate } from './cli/numbers.js';
+export { scaleAt } from './engine/js/words.js';
+export { selectEngine } from './engine/select.js';
+export { tableOf } from './filters/table-filter.js';
+export { withMaterial } from './keys/key.js';
+export { labelOf } from './kinds/index.js';
+export { binomialTail } from './math/binomial.js';

@@ -1,0 +1,58 @@
+// Every kind there is.
+
+import { typeError } from '../support/errors.js';
+import { oneOf, readOptions, refuse } from '../support/validate.js';
+import { type BloomParams, bloom } from './bloom.js';
+import { type CuckooParams, cuckoo } from './cuckoo.js';
+import type { SavedKindInfo, TableKind } from './kind.js';
+
+export type FilterParams = BloomParams | CuckooParams;
+
+/** {@link FilterParams}, where `maxKicks` may be left at its default. */
+export type FilterParamsInput =
+  BloomParams | (Omit<CuckooParams, 'maxKicks'> & { readonly maxKicks?: number });
+
+export type Kind = FilterParams['kind'];
+
+/** The union is safe because each kind is only ever given its own parameters. */
+export type AnyTableKind = TableKind<FilterParams>;
+
+export const TABLE_KINDS: Readonly<Record<Kind, AnyTableKind>> = { bloom, cuckoo };
+export const KINDS = Object.keys(TABLE_KINDS) as readonly Kind[];
+
+export type SavedKind = Kind | 'scalable' | 'rotating';
+
+export const SAVED_KINDS: Readonly<Record<SavedKind, SavedKindInfo<SavedKind>>> = {
+  ...TABLE_KINDS,
+  scalable: { name: 'scalable', code: 3, className: 'ScalableBloomFilter' },
+  rotating: { name: 'rotating', code: 4, className: 'RotatingFilter' },
+};
+
+export function isTableKind(name: SavedKind): name is Kind {
+  return Object.hasOwn(TABLE_KINDS, name);
+}
+
+export function assertKind(actual: SavedKind, wanted: SavedKind): void {
+  if (actual === wanted) return;
+  const [found, asked] = [actual, wanted].map((name) => SAVED_KINDS[name].className);
+  throw typeError(
+    'ERR_INCOMPATIBLE_FILTER',
+    `This is a ${found}, not a ${asked}. Open it with that class.`,
+  );
+}
+
+export function readParams(value: unknown): FilterParams {
+  const names = [...new Set(KINDS.flatMap((name) => TABLE_KINDS[name].paramNames))];
+  const options = readOptions(value, ['kind', ...names], 'params');
+  const kind = TABLE_KINDS[oneOf('params.kind', options.kind, KINDS)];
+  const foreign = names.filter((name) => !kind.paramNames.includes(name));
+  refuse(options, foreign, `with kind "${kind.name}"`);
+  return kind.readParams(options);
+}
+
+export const kindOf = (params: FilterParams): AnyTableKind => TABLE_KINDS[params.kind];
+export const tableBytes = (params: FilterParams): number => kindOf(params).bytes(params);
+export const labelOf = (params: FilterParams): string => kindOf(params).label(params);
+export const wordsPerCall = (params: FilterParams): number => kindOf(params).wordsPerCall(params);
+export const honestRate = (params: FilterParams, n: number): number =>
+  kindOf(params).honestRate(params, n);

@@ -1,0 +1,78 @@
+// From a caller's options to everything that is fixed when a filter is made.
+import { randomBytes } from 'node:crypto';
+import { readGoal, type Sizing, sizingFor, tableSearch } from '../bounds/sizing.js';
+import { ITEM_OPTIONS, type ItemRules, readItemRules } from '../items/item.js';
+import type { FilterKey } from '../keys/key.js';
+import { type Kind, TABLE_KINDS } from '../kinds/index.js';
+import { viewBytes } from '../support/bytes.js';
+import { rangeError, typeError } from '../support/errors.js';
+import { flag, type Options, refuse } from '../support/validate.js';
+import { LOAD_OPTIONS } from './settings.js';
+
+const SALT_BYTES = 16;
+
+/** Public and plain, so that it can be saved, or sent to another thread as JSON. */
+export interface TableDefinition extends ItemRules, Sizing {
+  readonly keyId: string;
+  /** In hex. */
+  readonly salt: string;
+  readonly frozen: boolean;
+}
+
+const GOAL_OPTIONS = ['capacity', 'falsePositiveRate', 'maxOperations'];
+
+export function createOptions(kind: Kind): string[] {
+  return [
+    ...GOAL_OPTIONS,
+    ...TABLE_KINDS[kind].paramNames,
+    'salt',
+    ...ITEM_OPTIONS,
+    ...LOAD_OPTIONS,
+  ];
+}
+
+export function randomSalt(): string {
+  return randomBytes(SALT_BYTES).toString('hex');
+}
+
+function readSalt(value: unknown): string {
+  if (value === undefined) return randomSalt();
+  const salt = viewBytes('salt', value);
+  if (salt.length !== SALT_BYTES) {
+    throw rangeError('ERR_OUT_OF_RANGE', `salt must be ${SALT_BYTES} bytes, got ${salt.length}.`);
+  }
+  return Buffer.from(salt).toString('hex');
+}
+
+export function hasRawParams(kind: Kind, options: Options): boolean {
+  return TABLE_KINDS[kind].rawNames.some((name) => options[name] !== undefined);
+}
+
+function readSizing(kind: Kind, options: Options, maxItemBytes: number): Sizing {
+  const { rawNames, readParams } = TABLE_KINDS[kind];
+  if (hasRawParams(kind, options)) {
+    refuse(options, GOAL_OPTIONS, `with ${rawNames.join(' or ')}. Size it one way`);
+    return { params: readParams(options) };
+  }
+  if (options.capacity === undefined) {
+    throw typeError(
+      'ERR_INVALID_ARG_VALUE',
+      `Give capacity and falsePositiveRate, or ${rawNames.slice(0, 2).join(' and ')}.`,
+    );
+  }
+  return sizingFor(tableSearch(kind, options), readGoal(options), maxItemBytes);
+}
+
+export function readDefinition(kind: Kind, options: Options, key: FilterKey): TableDefinition {
+  const rules = readItemRules(options);
+  if (options.maxOperations === undefined) {
+    refuse(options, ['onBudgetExceeded'], 'without maxOperations');
+  }
+  return {
+    ...rules,
+    ...readSizing(kind, options, rules.maxItemBytes),
+    keyId: key.id,
+    salt: readSalt(options.salt),
+    frozen: flag('frozen', options.frozen),
+  };
+}

@@ -1,0 +1,74 @@
+// How a table uses the header's fields, and its saved form.
+import type { Counters, EngineTable, Snapshot } from '../engine/engine.js';
+import {
+  type AnyTableKind,
+  type FilterParams,
+  isTableKind,
+  kindOf,
+  TABLE_KINDS,
+  tableBytes,
+} from '../kinds/index.js';
+import { assertPlausible, type Header } from '../storage/header.js';
+import { type Body, envelope, type Saved } from '../storage/writer.js';
+import type { TableDefinition } from './definition.js';
+
+const WRITE_BYTES = 2 ** 20;
+
+/** The fields are the two counts of initial items, the parameters, and any cap on set bits. */
+function headerOf(definition: TableDefinition, counters: Counters): Header {
+  const { params, maxSetBits = 0 } = definition;
+  const shape = kindOf(params).paramNames.map((name): number => Reflect.get(params, name));
+  const fields = [counters.initial, counters.initialStored, ...shape, maxSetBits];
+  return { ...definition, ...counters, kind: params.kind, fields };
+}
+
+function paramsOf(kind: AnyTableKind, values: readonly number[]): FilterParams | undefined {
+  try {
+    return kind.readParams(Object.fromEntries(kind.paramNames.map((name, i) => [name, values[i]])));
+  } catch {
+    return undefined;
+  }
+}
+
+export function describeTable(header: Header): { definition: TableDefinition; counters: Counters } {
+  const { kind: name, fields, count, operations, ...fixed } = header;
+  assertPlausible(isTableKind(name));
+  const kind = TABLE_KINDS[name];
+  const [initial, initialStored, ...shape] = fields;
+  const params = paramsOf(kind, shape);
+  assertPlausible(params !== undefined);
+  const counters = { count, operations, initial, initialStored };
+  const { capacity, maxOperations } = header;
+  const isCapped = kind.setBitsCap && capacity !== undefined && maxOperations === undefined;
+  const maxSetBits = isCapped ? shape[kind.paramNames.length] : undefined;
+  const definition: TableDefinition = { ...fixed, params, maxSetBits };
+
+  const used = headerOf(definition, counters).fields;
+  assertPlausible(fields.every((value, i) => value === (used[i] ?? 0)));
+  assertPlausible(initialStored <= Math.min(initial, count));
+  assertPlausible(maxOperations === undefined || count <= (capacity as number));
+  assertPlausible(kind.isPlausible(definition, count));
+  return { definition, counters };
+}
+
+function tableBody(snapshot: Snapshot, byteLength: number): Body {
+  return {
+    byteLength,
+    *chunks(bufferFor, mac) {
+      for (let left = byteLength; left > 0; left -= WRITE_BYTES) {
+        const chunk = bufferFor(Math.min(left, WRITE_BYTES));
+        snapshot.read(chunk);
+        mac.update(chunk);
+        yield chunk;
+      }
+    },
+    close: () => snapshot.close(),
+  };
+}
+
+export function saveTable(definition: TableDefinition, table: EngineTable): Saved {
+  const authKey = table.authKey();
+  const snapshot = table.snapshot();
+  const body = tableBody(snapshot, tableBytes(definition.params));
+  return envelope(headerOf(definition, snapshot.state), authKey, body);
+}

@@ -1,0 +1,49 @@
+import type { Engine, Verb } from '../engine/engine.js';
+import type { ItemRules, PlainItem } from '../items/item.js';
+import type { Packed } from '../items/packed.js';
+import type { Saved } from '../storage/writer.js';
+import type { Options } from '../support/validate.js';
+import type { Guarantee } from './guarantee.js';
+
+export interface Progress {
+  readonly processed: number;
+  /** What stopped the batch. Boxed, because callers' code can throw `undefined`. */
+  readonly failure?: { readonly error: unknown };
+}
+
+export interface Answers extends Progress {
+  readonly results: Uint8Array;
+}
+
+/** What stands behind a public filter: one table, or several. It takes checked items only. */
+export interface ItemStore {
+  readonly rules: ItemRules;
+  readonly engine: Engine;
+  readonly keyId: string;
+  readonly closed: boolean;
+  /** Throws if the filter is closed, or frozen and the verb is ADD. */
+  assertUsable(verb: Verb): void;
+  add(item: PlainItem): boolean;
+  has(item: PlainItem): boolean;
+  /** Reports what went wrong instead of throwing it. */
+  run(verb: Verb, items: Packed, out: Uint8Array): Progress;
+  /** Present when batches can run on another thread. */
+  readonly background?: {
+    run(verb: Verb, items: Packed): Promise<Answers>;
+    /** How many more queries are sure to be served, in whatever order they run. */
+    queriesLeft(): number;
+  };
+  status(): FilterStatus;
+  guarantee(guessability: Options): Guarantee;
+  /** The saved form, as of now. */
+  saved(): Saved;
+  close(): void;
+}
+
+export interface FilterStatus {
+  readonly count: number;
+  readonly operations: number;
+  readonly byteLength: number;
+  readonly isFull: boolean;
+  readonly falsePositiveRate: number;
+}

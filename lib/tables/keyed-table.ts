@@ -1,0 +1,225 @@
+// One keyed table with its rules: the store of a Bloom or cuckoo filter, and a layer of the
+// filters that have several.
+import {
+  ADD,
+  type Engine,
+  type EngineTable,
+  FULL,
+  HAS,
+  OVER_BUDGET,
+  type Status,
+  type TableConfig,
+  TOO_LONG,
+  type Verb,
+  YES,
+} from '../engine/engine.js';
+import { type ItemRules, itemTooLarge, type PlainItem, rulesOf } from '../items/item.js';
+import { badOffsets, type Packed, slicePacked } from '../items/packed.js';
+import { withMaterial } from '../keys/key.js';
+import { kindOf, labelOf, tableBytes } from '../kinds/index.js';
+import type { Saved } from '../storage/writer.js';
+import {
+  BudgetExceededError,
+  closedError,
+  FilterFrozenError,
+  FilterFullError,
+} from '../support/errors.js';
+import type { Options } from '../support/validate.js';
+import type { TableDefinition } from './definition.js';
+import { saveTable } from './format.js';
+import { type Guarantee, guaranteeOf } from './guarantee.js';
+import type { Answers, FilterStatus, ItemStore, Progress } from './item-store.js';
+import { assertFits, type BudgetCallback, type LocalSettings } from './settings.js';
+
+export function configOf(definition: TableDefinition, fullAtCapacity = false): TableConfig {
+  const { params, maxItemBytes, maxOperations = Infinity, maxSetBits = Infinity } = definition;
+  const maxCount =
+    fullAtCapacity || maxOperations < Infinity ? (definition.capacity as number) : Infinity;
+  return { params, maxItemBytes, maxOperations, maxCount, maxSetBits };
+}
+
+export class KeyedTable implements ItemStore {
+  readonly definition: TableDefinition;
+  readonly rules: ItemRules;
+  readonly engine: Engine;
+  readonly onBudgetExceeded: BudgetCallback | undefined;
+  readonly background: ItemStore['background'];
+  onClose: (() => void) | undefined;
+  #core: EngineTable | undefined;
+  #frozen: boolean;
+  #overBudget = false;
+
+  constructor(
+    definition: TableDefinition,
+    engine: Engine,
+    core: EngineTable,
+    onBudgetExceeded?: BudgetCallback,
+  ) {
+    this.definition = definition;
+    this.rules = rulesOf(definition);
+    this.engine = engine;
+    this.onBudgetExceeded = onBudgetExceeded;
+    this.#core = core;
+    this.#frozen = definition.frozen;
+    Object.freeze(definition.params);
+    this.background = core.runInBackground && {
+      run: (verb, items) => this.#runInBackground(verb, items),
+      queriesLeft: () =>
+        definition.maxOperations === undefined || this.#overBudget
+          ? Infinity
+          : definition.maxOperations - this.core.state().operations,
+    };
+  }
+
+  static open(definition: TableDefinition, local: LocalSettings): KeyedTable {
+    const { key, engine, maxBytes, onBudgetExceeded, bytesInUse = 0 } = local;
+    assertFits(bytesInUse + tableBytes(definition.params), maxBytes);
+    const core = withMaterial(
+      key,
+      labelOf(definition.params),
+      Buffer.from(definition.salt, 'hex'),
+      (subkeys) => engine.open(configOf(definition, local.fullAtCapacity), subkeys),
+    );
+    return new KeyedTable(definition, engine, core, onBudgetExceeded);
+  }
+
+  get keyId(): string {
+    return this.definition.keyId;
+  }
+
+  get closed(): boolean {
+    return this.#core === undefined;
+  }
+
+  /** The engine's table, which holds the bits and the subkeys. */
+  get core(): EngineTable {
+    if (this.#core === undefined) throw closedError();
+    return this.#core;
+  }
+
+  #coreFor(verb: Verb): EngineTable {
+    const { core } = this;
+    if (verb === ADD && this.#frozen) {
+      throw new FilterFrozenError('This filter is frozen. Build a new one to change its items.');
+    }
+    return core;
+  }
+
+  assertUsable(verb: Verb): void {
+    this.#coreFor(verb);
+  }
+
+  add(item: PlainItem): boolean {
+    const status = this.#coreFor(ADD).add(item);
+    if (status <= YES) return status === YES;
+    this.recover(status);
+    return this.add(item);
+  }
+
+  has(item: PlainItem): boolean {
+    const status = this.#coreFor(HAS).has(item);
+    if (status <= YES) return status === YES;
+    this.recover(status);
+    return this.has(item);
+  }
+
+  run(verb: Verb, items: Packed, out: Uint8Array): Progress {
+    let processed = 0;
+    try {
+      for (let rest = items, restOut = out; ; ) {
+        const outcome = this.#coreFor(verb).run(verb, rest, restOut);
+        processed += outcome.processed;
+        if (outcome.status === YES) return { processed };
+        this.recover(outcome.status);
+        rest = slicePacked(items, processed);
+        restOut = out.subarray(processed);
+      }
+    } catch (error) {
+      return { processed, failure: { error } };
+    }
+  }
+
+  async #runInBackground(verb: Verb, items: Packed): Promise<Answers> {
+    const results = new Uint8Array(items.count);
+    let processed = 0;
+    try {
+      for (;;) {
+        const core = this.#coreFor(verb) as Required<EngineTable>;
+        const outcome = await core.runInBackground(verb, slicePacked(items, processed));
+        results.set(outcome.results, processed);
+        processed += outcome.processed;
+        if (outcome.status === YES) return { processed, results };
+        this.recover(outcome.status);
+      }
+    } catch (error) {
+      return { processed, results, failure: { error } };
+    }
+  }
+
+  /** Throws the error for a refusal, or returns if the call may now be tried again. */
+  recover(status: Status): void {
+    if (status === FULL) {
+      throw new FilterFullError(
+        'The filter is full: it could not take more and keep its promise. Nothing was lost. ' +
+          'Use a larger capacity, a ScalableBloomFilter or a RotatingFilter.',
+      );
+    }
+    if (status !== OVER_BUDGET)
+      throw status === TOO_LONG ? itemTooLarge(this.definition) : badOffsets();
+    const { onBudgetExceeded } = this;
+    const maxOperations = this.definition.maxOperations as number;
+    if (!onBudgetExceeded) {
+      throw new BudgetExceededError(
+        `The filter's budget of ${maxOperations} operations is spent. Build a new filter, or ` +
+          'pass onBudgetExceeded to serve on with a weaker guarantee.',
+      );
+    }
+    if (this.#overBudget) return;
+    this.#overBudget = true;
+    this.core.enforceBudget(false);
+    onBudgetExceeded({ maxOperations });
+  }
+
+  /** Until `endBuilding`, adds are the paper's Rep: no operations, and allowed though frozen. */
+  beginBuilding(): void {
+    this.#frozen = false;
+    this.core.enforceBudget(false);
+  }
+
+  endBuilding(): void {
+    const { count, operations } = this.core.state();
+    this.core.setCounters({ count, operations: 0, initial: operations, initialStored: count });
+    this.core.enforceBudget(true);
+    this.#frozen = this.definition.frozen;
+  }
+
+  clone(): KeyedTable {
+    return new KeyedTable(this.definition, this.engine, this.core.clone(), this.onBudgetExceeded);
+  }
+
+  status(): FilterStatus {
+    const { params } = this.definition;
+    const state = this.core.state();
+    return {
+      count: state.count,
+      operations: state.operations,
+      byteLength: tableBytes(params),
+      isFull: state.full,
+      falsePositiveRate: kindOf(params).stateRate(params, state),
+    };
+  }
+
+  guarantee(guessability: Options): Guarantee {
+    return guaranteeOf(this.definition, this.core.state(), guessability);
+  }
+
+  saved(): Saved {
+    return saveTable(this.definition, this.core);
+  }
+
+  close(): void {
+    this.#core?.close();
+    this.#core = undefined;
+    this.onClose?.();
+  }
+}

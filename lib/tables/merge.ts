@@ -1,0 +1,57 @@
+import { ADD, type EngineTable, YES } from '../engine/engine.js';
+import { labelOf, tableBytes } from '../kinds/index.js';
+import { typeError, WrongKeyError } from '../support/errors.js';
+import type { TableDefinition } from './definition.js';
+import { configOf, type KeyedTable } from './keyed-table.js';
+
+const STEP_BYTES = 2 ** 20;
+
+function assertCompatible(ours: TableDefinition, theirs: TableDefinition): void {
+  if (ours.keyId !== theirs.keyId) throw new WrongKeyError(ours.keyId, theirs.keyId);
+  const conflicts = {
+    parameters: labelOf(ours.params) !== labelOf(theirs.params),
+    salt: ours.salt !== theirs.salt,
+    normalize: ours.normalize.join() !== theirs.normalize.join(),
+    // The other filter's longest items could not be looked up afterwards.
+    maxItemBytes: ours.maxItemBytes < theirs.maxItemBytes,
+  };
+  const conflict = Object.entries(conflicts).find(([, differs]) => differs);
+  if (conflict) {
+    throw typeError(
+      'ERR_INCOMPATIBLE_FILTER',
+      `These filters differ in ${conflict[0]}, so they cannot be merged. Create them with the ` +
+        'same options, salt included, or start both from one clone().',
+    );
+  }
+}
+
+/** The other filter's table on our engine. It is never queried, so it needs no real subkeys. */
+function convert(other: KeyedTable, ours: KeyedTable): EngineTable {
+  const copy = ours.engine.open(configOf(other.definition), new Uint8Array(64));
+  const snapshot = other.core.snapshot();
+  try {
+    const buffer = new Uint8Array(STEP_BYTES);
+    for (let at = 0; at < tableBytes(other.definition.params); at += STEP_BYTES) {
+      copy.restore(at, buffer.subarray(0, snapshot.read(buffer)));
+    }
+    copy.setCounters(snapshot.state);
+    return copy;
+  } finally {
+    snapshot.close();
+  }
+}
+
+export function merge(ours: KeyedTable, other: KeyedTable): void {
+  ours.assertUsable(ADD);
+  assertCompatible(ours.definition, other.definition);
+  const copy = ours.engine.name === other.engine.name ? undefined : convert(other, ours);
+  try {
+    for (;;) {
+      const status = ours.core.merge(copy ?? other.core);
+      if (status <= YES) return;
+      ours.recover(status);
+    }
+  } finally {
+    copy?.close();
+  }
+}

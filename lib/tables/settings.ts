@@ -1,0 +1,45 @@
+// What holds for a filter in this process only, and is not saved.
+import { totalmem } from 'node:os';
+import type { Engine } from '../engine/engine.js';
+import { selectEngine } from '../engine/select.js';
+import { type FilterKey, requireKey } from '../keys/key.js';
+import { rangeError } from '../support/errors.js';
+import { type Options, optionalFunction, optionalInteger } from '../support/validate.js';
+
+/** Runs once, when a call would pass `maxOperations`. The filter then serves on. */
+export type BudgetCallback = (event: { readonly maxOperations: number }) => void;
+
+export interface LocalSettings {
+  readonly key: FilterKey;
+  readonly engine: Engine;
+  readonly maxBytes: number;
+  readonly onBudgetExceeded?: BudgetCallback;
+  /** How much of maxBytes the filter's other layers take. */
+  readonly bytesInUse?: number;
+  /** Be full at exactly the capacity, though the table has room for a few more. */
+  readonly fullAtCapacity?: boolean;
+}
+
+export const LOCAL_OPTIONS: readonly string[] = ['key', 'engine', 'maxBytes'];
+export const LOAD_OPTIONS: readonly string[] = [...LOCAL_OPTIONS, 'onBudgetExceeded'];
+
+let usableMemory: number | undefined;
+
+export function readLocalSettings(options: Options): LocalSettings {
+  usableMemory ??= Math.min(totalmem(), process.constrainedMemory?.() || Infinity);
+  return {
+    key: requireKey(options.key),
+    maxBytes: optionalInteger('maxBytes', options.maxBytes, 1) ?? usableMemory,
+    onBudgetExceeded: optionalFunction('onBudgetExceeded', options.onBudgetExceeded),
+    engine: selectEngine(options.engine),
+  };
+}
+
+export function assertFits(bytes: number, maxBytes: number): void {
+  if (bytes <= maxBytes) return;
+  throw rangeError(
+    'ERR_TABLE_TOO_LARGE',
+    `The filter needs ${bytes} bytes, and maxBytes allows ${maxBytes} (by default, the memory ` +
+      'this process may use). Lower the capacity, raise the rate, or raise maxBytes.',
+  );
+}

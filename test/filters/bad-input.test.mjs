@@ -1,0 +1,288 @@
+import { inspect } from 'node:util';
+import { describe, expect, it } from 'vitest';
+import { detach, names, ones, pack, rejected, thrown, VARIANTS } from '../support/library.mjs';
+import { inChild } from '../support/process.mjs';
+
+const NOT_ITEMS = [
+  undefined,
+  null,
+  true,
+  1.5,
+  Number.NaN,
+  2 ** 53,
+  {},
+  ['a'],
+  Symbol('s'),
+  () => {},
+  new Uint16Array(1),
+  new ArrayBuffer(1),
+  new String('a'),
+  Object.create(Uint8Array.prototype),
+];
+
+describe.each(VARIANTS)('$name', ({ Filter, make, base }) => {
+  it('refuses what is not an item, and keeps the items before it', () => {
+    for (const value of NOT_ITEMS) {
+      const filter = make();
+      expect(thrown(() => filter.add(value))).toBeInstanceOf(TypeError);
+      expect(thrown(() => filter.has(value)).code).toBe('ERR_INVALID_ARG_TYPE');
+      const error = thrown(() => filter.addMany([...names(30), value, 'after']));
+      expect([error.code, error.processed, ones(error.results)]).toEqual([
+        'ERR_INVALID_ARG_TYPE',
+        30,
+        30,
+      ]);
+      expect([filter.count, filter.operations]).toEqual([30, 30]);
+    }
+  });
+
+  it('refuses what is not a batch', () => {
+    const data = new Uint8Array(8);
+    const batches = [
+      'abc',
+      new String('abc'),
+      data,
+      5,
+      null,
+      {},
+      { data },
+      { data: 'abc', width: 1 },
+      { data, offsets: [0, 1] },
+    ];
+    for (const batch of batches)
+      expect(thrown(() => make().addMany(batch)).code).toBe('ERR_INVALID_ARG_TYPE');
+    expect(thrown(() => make().addMany({ data, width: 0 })).code).toBe('ERR_OUT_OF_RANGE');
+    expect(thrown(() => make().addMany({ data, width: 3 })).code).toBe('ERR_INVALID_OFFSETS');
+  });
+
+  it.each([[[0, 4, 2, 8]], [[0, 4, 9]], [[9]], [[]], [[-1, 4]], [[0, -1, 8]], [[0, 4, -1]]])(
+    'refuses offsets %j and adds nothing',
+    (list) => {
+      const filter = make();
+      const error = thrown(() =>
+        filter.addMany({ data: new Uint8Array(8), offsets: Int32Array.from(list) }),
+      );
+      expect([error.name, error.code, filter.count]).toEqual([
+        'RangeError',
+        'ERR_INVALID_OFFSETS',
+        0,
+      ]);
+    },
+  );
+
+  it('stops at an item that is too long, without showing it', () => {
+    const items = [...names(300), 'sécret-sécret-12', 'after'];
+    for (const batch of [items, pack(items), items.values()]) {
+      const error = thrown(() => make({ maxItemBytes: 16 }).addMany(batch));
+      expect([error.code, error.processed]).toEqual(['ERR_ITEM_TOO_LARGE', 300]);
+      expect(inspect(error)).not.toContain('cret');
+    }
+  });
+
+  it('refuses detached and shrunk buffers instead of reading them as empty', () => {
+    const filter = make();
+    const gone = new Uint8Array(8);
+    const offsets = Uint32Array.of(0, 1);
+    const shrunk = new Uint8Array(new ArrayBuffer(8, { maxByteLength: 8 }), 0, 8);
+    detach(gone);
+    detach(offsets);
+    shrunk.buffer.resize(4);
+    for (const bytes of [gone, shrunk]) {
+      const uses = [
+        () => filter.add(bytes),
+        () => filter.addMany(Array(20).fill(bytes)),
+        () => filter.addMany({ data: bytes, width: 1 }),
+        () => filter.addMany({ data: new Uint8Array(8), offsets }),
+        () => filter.addMany(['a'], { out: bytes }),
+      ];
+      for (const use of uses) expect(thrown(use).code).toBe('ERR_DETACHED_BUFFER');
+    }
+    expect(filter.count).toBe(0);
+  });
+
+  it('goes by the real length of an array that lies about it', () => {
+    const liar = Object.defineProperty(Buffer.from('abcd'), 'length', { value: 1e9 });
+    const filter = make();
+    filter.addMany(Array(20).fill(liar));
+    expect([filter.has('abcd'), filter.has(liar)]).toEqual([true, true]);
+    expect([...filter.hasMany({ data: liar, width: 4 })]).toEqual([1]);
+  });
+
+  it('refuses an `out` that is short, of another type, or part of the input', () => {
+    const filter = make();
+    const data = new Uint8Array(8);
+    expect(thrown(() => filter.addMany(names(9), { out: data })).code).toBe('ERR_OUT_OF_RANGE');
+    expect(thrown(() => filter.addMany(['a'], { out: [0] })).code).toBe('ERR_INVALID_ARG_TYPE');
+    expect(thrown(() => filter.addMany({ data, width: 2 }, { out: data })).code).toBe(
+      'ERR_INVALID_ARG_VALUE',
+    );
+    expect(filter.count).toBe(0);
+    expect(thrown(() => filter.addMany(names(9).values(), { out: data }))).toMatchObject({
+      code: 'ERR_OUT_OF_RANGE',
+      processed: 8,
+    });
+  });
+
+  const withGetter = (items, index, get) => Object.defineProperty(items, index, { get });
+
+  it('survives a getter or iterator that closes it in mid-batch', () => {
+    const first = make({ capacity: 5000 });
+    const items = withGetter(names(3000), 2500, () => first.close() ?? 'x');
+    expect(thrown(() => first.addMany(items)).code).toBe('ERR_FILTER_CLOSED');
+    const second = make();
+    function* closing() {
+      yield 'a';
+      second.close();
+      yield 'b';
+    }
+    expect(thrown(() => second.addMany(closing()))).toMatchObject({
+      code: 'ERR_FILTER_CLOSED',
+      processed: 1,
+    });
+  });
+
+  it('survives a getter that detaches `out`, throws, or starts another batch', () => {
+    const [filter, other] = [make(), make()];
+    const out = new Uint8Array(50);
+    const detaching = withGetter(names(50), 20, () => detach(out) && 'x');
+    expect(thrown(() => filter.hasMany(detaching, { out })).code).toBe('ERR_DETACHED_BUFFER');
+
+    const throwing = withGetter(names(50), 20, () => JSON.parse('{'));
+    expect(thrown(() => filter.addMany(throwing))).toMatchObject({
+      name: 'SyntaxError',
+      processed: 20,
+    });
+
+    const buffers = names(50, 'b').map((name) => Buffer.from(name));
+    filter.addMany(withGetter([...buffers], 20, () => other.addMany(names(50)) && buffers[20]));
+    expect(ones(filter.hasMany(buffers))).toBe(50);
+  });
+
+  it('refuses a wrong `this` on every method and property', async () => {
+    let checked = 0;
+    for (
+      let type = Filter.prototype;
+      type !== Object.prototype;
+      type = Object.getPrototypeOf(type)
+    ) {
+      for (const [name, { value, get }] of Object.entries(Object.getOwnPropertyDescriptors(type))) {
+        if (name === 'constructor') continue;
+        for (const self of [undefined, 1, {}, Object.create(make())]) {
+          const error = await rejected((async () => (value ?? get).call(self, make()))());
+          expect([name, error.code]).toEqual([name, 'ERR_INVALID_THIS']);
+          checked++;
+        }
+      }
+    }
+    expect(checked).toBeGreaterThan(100);
+    expect(thrown(() => new Filter(base)).message).toContain(`${Filter.name}.create`);
+  });
+
+  it.each([
+    [{ falsePositivRate: 0.1 }, 'ERR_UNKNOWN_OPTION', /falsePositivRate.*falsePositiveRate/],
+    [{ frozen: true }, 'ERR_UNKNOWN_OPTION', /frozen/],
+    [{ falsePositiveRate: 5 }, 'ERR_OUT_OF_RANGE', /For 5%, pass 0.05/],
+    [{ capacity: '10' }, 'ERR_INVALID_ARG_TYPE', /capacity must be a number, got a string/],
+    [{ capacity: undefined }, 'ERR_INVALID_ARG_VALUE', /Give capacity/],
+    [{ salt: new Uint8Array(15) }, 'ERR_OUT_OF_RANGE', /16 bytes/],
+    [{ engine: 'fast' }, 'ERR_INVALID_ARG_VALUE', /"native", "js"/],
+    [{ maxItemBytes: 2 ** 24 + 1 }, 'ERR_OUT_OF_RANGE', /maxItemBytes/],
+    [{ normalize: ['upper'] }, 'ERR_INVALID_ARG_VALUE', /"trim"/],
+    [{ onBudgetExceeded() {} }, 'ERR_INVALID_ARG_VALUE', /without maxOperations/],
+  ])('refuses the option %o', (options, code, message) => {
+    expect(thrown(() => make(options))).toMatchObject({
+      code,
+      message: expect.stringMatching(message),
+    });
+  });
+
+  it('refuses raw parameters past their limits, or beside a capacity', () => {
+    const limits =
+      Filter.name === 'BloomFilter'
+        ? { bits: [2, 1, 2 ** 43 + 1], hashes: [1, 0, 129] }
+        : {
+            buckets: [1, 0, 2 ** 38 + 1],
+            slots: [1, 3, 16],
+            tagBits: [4, 3, 65],
+            maxKicks: [1, 0, 100_001],
+          };
+    const least = Object.fromEntries(Object.entries(limits).map(([name, [ok]]) => [name, ok]));
+    expect(Filter.create({ ...base, ...least }).params).toMatchObject(least);
+    expect(thrown(() => make(least)).code).toBe('ERR_INVALID_ARG_VALUE');
+    for (const [name, [, ...bad]] of Object.entries(limits)) {
+      for (const value of bad) {
+        expect(thrown(() => Filter.create({ ...base, ...least, [name]: value })).code).toBe(
+          'ERR_OUT_OF_RANGE',
+        );
+      }
+    }
+  });
+});
+
+it('the addon itself survives any arguments', () => {
+  const { value } = inChild(`
+    const addon = require('node-gyp-build')('.');
+    const fc = require('fast-check');
+    const gone = new Uint8Array(64);
+    structuredClone(gone.buffer, { transfer: [gone.buffer] });
+    const shrunk = new Uint8Array(new ArrayBuffer(1 << 20, { maxByteLength: 1 << 20 }), 0, 1 << 20);
+    shrunk.buffer.resize(0);
+    const [owner, material, out] = [{}, new Uint8Array(64), new Uint8Array(4096)];
+    const junk = [
+      undefined, null, -1, 0, 1, 2, 3, 7, 64, 0.5, NaN, Infinity, 2 ** 32, 2 ** 53 - 1, 5n, '', 'é'.repeat(300),
+      owner, () => {}, gone, shrunk, material, out, new Uint8Array(0), new Float64Array(6), new DataView(out.buffer),
+      Uint32Array.of(0, 5, 3, 2 ** 32 - 1), Uint32Array.of(0, 1, 4000, 4096), new Uint32Array(0),
+      new Uint32Array(new SharedArrayBuffer(4)),
+    ];
+    const mailbox = addon.openMailbox(new Uint32Array(new SharedArrayBuffer(8)));
+    const tally = { returned: 0, refused: 0 };
+    const edits = fc.array(fc.tuple(fc.nat(9), fc.nat(junk.length - 1)), { maxLength: 3 });
+    for (const [round, changes] of fc.sample(edits, { seed: 3, numRuns: 3000 }).entries()) {
+      const bloom = [owner, 0, material, 100, Infinity, Infinity, 999, 3, Infinity];
+      const cuckoo = [owner, 0, material, 100, 50, Infinity, 9, 4, 13, 5];
+      const id = round % 2 ? addon.openBloom(...bloom) : addon.openCuckoo(...cuckoo);
+      const prf = addon.openPrf(owner, 0, material);
+      const snapshot = addon.openSnapshot(owner, id, new Float64Array(6));
+      const batch = [material, Uint32Array.of(0, 3, 40, 64), 3];
+      mailbox[0] = [id, id, prf, snapshot, 2 ** 32 - 1][round % 5];
+      const valid = {
+        kernelName: [0], openBloom: bloom, openCuckoo: cuckoo, openPrf: [owner, 0, material],
+        openMailbox: [mailbox], addPosted: ['a'], hasPosted: [material],
+        add: [id, 'a'], has: [id, material], run: [id, 1, ...batch, out], runAsync: [id, 1, ...batch, () => {}],
+        words: [prf, ...batch, 2, out], countWellPlaced: batch, encodeJoined: ['aé', Uint32Array.of(1, 2), out],
+        clone: [owner, id], merge: [id, id], readState: [id, new Float64Array(6)], setCounters: [id, 1, 1, 1, 1],
+        enforceBudget: [id, 1], reveal: [id, 0, material], restore: [id, 0, material],
+        readAuthKey: [id, new Uint8Array(32)], openSnapshot: [owner, id, new Float64Array(6)],
+        readSnapshot: [snapshot, out], share: [id, 't', 'd'], describeShared: ['t'], attach: [owner, 't'], close: [id],
+      };
+      if (Object.keys(valid).sort().join() !== Object.keys(addon).sort().join()) throw new Error('List every function');
+      for (const [name, args] of Object.entries(valid)) {
+        const edited = [...args];
+        for (const [at, pick] of changes) edited[at % args.length] = junk[pick];
+        try {
+          const result = addon[name](...edited);
+          if (/^(open|clone|attach)/.test(name) && typeof result === 'number') addon.close(result);
+          tally.returned++;
+        } catch (error) {
+          if (!/^ERR_/.test(error.code)) throw error;
+          tally.refused++;
+        }
+      }
+    }
+    return tally;
+  `);
+  expect(Math.min(value.returned, value.refused)).toBeGreaterThan(10_000);
+});
+
+it('the addon keeps a pointer only into memory that cannot be taken away', () => {
+  const { value } = inChild(`
+    const addon = require('node-gyp-build')('.');
+    const codeOf = (call) => { try { call(); } catch (error) { return error.code; } };
+    const offers = [new ArrayBuffer(8), new ArrayBuffer(8, { maxByteLength: 8 }), new SharedArrayBuffer(4)];
+    return [
+      ...offers.map((buffer) => codeOf(() => addon.openMailbox(new Uint32Array(buffer)))),
+      codeOf(() => addon.hasPosted('a')),
+    ];
+  `);
+  expect(value).toEqual(Array(4).fill('ERR_INVALID_ARG_TYPE'));
+});

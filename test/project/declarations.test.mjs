@@ -1,0 +1,49 @@
+// Pins what each entry point declares, so that any change to the public API shows in review.
+// After an intended change: npm test -- declarations --update
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
+import { expect, it } from 'vitest';
+import { require, root } from '../support/library.mjs';
+import { temporaryFolder } from '../support/process.mjs';
+
+const ENTRIES = Object.entries(require('./package.json').exports)
+  .filter(([, target]) => target.require)
+  .map(([path, target]) => [path.slice(2) || 'index', target.require]);
+
+function reportOn(declarations) {
+  const folder = temporaryFolder();
+  const mainEntryPointFilePath = join(root, declarations);
+  const compilerOptions = { lib: ['es2023', 'esnext.disposable'], types: ['node'], strict: true };
+  const config = ExtractorConfig.prepare({
+    packageJsonFullPath: join(root, 'package.json'),
+    configObject: {
+      projectFolder: root,
+      mainEntryPointFilePath,
+      newlineKind: 'lf',
+      compiler: { overrideTsconfig: { compilerOptions, files: [mainEntryPointFilePath] } },
+      apiReport: {
+        enabled: true,
+        reportFileName: 'report',
+        reportFolder: folder,
+        reportTempFolder: folder,
+        includeForgottenExports: true,
+      },
+    },
+  });
+  const errors = [];
+  const messageCallback = (message) => {
+    if (message.category === 'Compiler') errors.push(message.formatMessageWithLocation(root));
+    message.handled = true;
+  };
+  Extractor.invoke(config, { localBuild: true, messageCallback });
+  expect(errors).toEqual([]);
+  const [, code] = /```ts\n(.*)```/s.exec(readFileSync(join(folder, 'report.api.md'), 'utf8'));
+  return `${code.replace(/^ *\/\/.*\n/gm, '').trim()}\n`;
+}
+
+it.each(ENTRIES)('%s declares and exports what was reviewed', async (name, target) => {
+  const values = Object.keys(require(target.default)).sort();
+  const report = `${reportOn(target.types)}\nAt run time:\n${values.join('\n')}\n`;
+  await expect(report).toMatchFileSnapshot(`../fixtures/api/${name}.txt`);
+});
