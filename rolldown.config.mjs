@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { defineConfig } from 'rolldown';
 
 const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
-const PUBLIC = ['index', 'bounds/index', 'redis/index'];
+const PUBLIC = ['index', 'bounds/index', 'lists/index', 'redis/index'];
 
 /** @type {(names: string[], extension: string) => Record<string, string>} */
 const entries = (names, extension) =>
@@ -37,6 +37,7 @@ export default defineConfig([
       comments: false,
       codeSplitting: {
         groups: [
+          chunk('lists', ['lists'], 0),
           // All that keyed-filters/bounds needs.
           chunk('arithmetic', ['support', 'math', 'items', 'kinds', 'bounds'], 2),
           chunk(

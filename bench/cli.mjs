@@ -1,11 +1,11 @@
 // `keyed-filters build` beside a readline loop over npm's bloomfilter, each as a whole process, and
 // the command's peak memory. It writes 4 GB of lists to the temporary folder.
-import { spawnSync } from 'node:child_process';
-import { appendFileSync, mkdtempSync, rmSync, statSync } from 'node:fs';
+import { appendFileSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { buildCommand, node } from './support/command.mjs';
 import { packedItems, stringsOf } from './support/items.mjs';
-import { alternate, ROOT, reportTargets, time } from './support/measure.mjs';
+import { alternate, reportTargets, time } from './support/measure.mjs';
 
 const folder = mkdtempSync(join(tmpdir(), 'keyed-filters-'));
 const [list, out] = ['list.txt', 'list.kf'].map((name) => join(folder, name));
@@ -21,26 +21,7 @@ const PEER = `
   if (capacity === 0) await eachLine(() => capacity++);
   const filter = BloomFilter.withTargetError(capacity, 0.01);
   await eachLine((line) => filter.add(line));`;
-const REPORT_PEAK =
-  'process.on("exit", () => console.error(process.resourceUsage().maxRSS * 1024))';
-
-/** @type {(...args: string[]) => string} Returns what it printed as errors. */
-function node(...args) {
-  const env = { ...process.env, KEYED_FILTERS_KEY: 'ab'.repeat(32) };
-  const { status, stderr } = spawnSync(process.execPath, args, {
-    cwd: ROOT,
-    env,
-    encoding: 'utf8',
-  });
-  if (status !== 0) throw new Error(stderr);
-  return stderr;
-}
-
-const BUILD = ['dist/cli/main.js', 'build', list, '--out', out, '--rate', '1%'];
-/** @type {() => number} In MB. */
-const memoryOverTable = () =>
-  (Number(node('--import', `data:text/javascript,${REPORT_PEAK}`, ...BUILD)) - statSync(out).size) /
-  1e6;
+const build = (...flags) => buildCommand(list, out, flags);
 
 /** @type {(from: number, to: number) => void} Millions of distinct 36-character lines. */
 function appendLines(from, to) {
@@ -58,12 +39,12 @@ try {
     {
       peer: () => time(() => node('--input-type=module', '-e', PEER, list, '1e7')),
       peerCounting: () => time(() => node('--input-type=module', '-e', PEER, list)),
-      counting: () => time(() => node(...BUILD)),
-      told: () => time(() => node(...BUILD, '--capacity', '10M')),
+      counting: () => time(build().run),
+      told: () => time(build('--capacity', '10M').run),
     },
     5,
   );
-  const atTenMillion = memoryOverTable();
+  const atTenMillion = build().memoryOverTable();
   appendLines(10, 100);
   reportTargets('cli', [
     { what: 'build --capacity, million lines a second', value: 1e4 / ms.told },
@@ -77,7 +58,7 @@ try {
     { what: 'peak memory over the table, 10 million lines, MB', value: atTenMillion, atMost: 150 },
     {
       what: 'peak memory over the table, 100 million lines, MB',
-      value: memoryOverTable(),
+      value: build().memoryOverTable(),
       atMost: 150,
     },
   ]);

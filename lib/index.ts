@@ -28,7 +28,8 @@ export type {
 } from './filters/options.js';
 export { RotatingFilter } from './filters/rotating.js';
 export { ScalableBloomFilter } from './filters/scalable.js';
-export type { Item, Normalization } from './items/item.js';
+export type { Item } from './items/item.js';
+export type { Normalization } from './items/normalize.js';
 export type { Items, PackedItems } from './items/packed.js';
 export { FilterKey } from './keys/key.js';
 export type { BloomParams } from './kinds/bloom.js';

@@ -1,5 +1,4 @@
 // For this project's tests and benchmarks. It is no entry point, and is not shipped.
-export { readLines, textOf } from './cli/input/lines.js';
 export { parseCount, parseRate } from './cli/numbers.js';
 export { scaleAt } from './engine/js/words.js';
 export { selectEngine } from './engine/select.js';

@@ -1,7 +1,7 @@
 // create, from and fromAsync, for either kind of table.
 import { types } from 'node:util';
 import { ADD } from '../engine/engine.js';
-import { readItemRules } from '../items/item.js';
+import { type ItemRules, readItemRules } from '../items/item.js';
 import { listSource, readSource, type Source } from '../items/source.js';
 import type { Kind } from '../kinds/index.js';
 import { consume, readSignal, throwIfAborted } from '../support/abort.js';
@@ -47,8 +47,12 @@ export function buildTable(kind: Kind, items: unknown, options: unknown): KeyedT
   }
 }
 
-function iterate(items: unknown): AsyncIterator<unknown> | Iterator<unknown> {
+/** A source with this method can prepare its own batches, given how the filter reads items. */
+export const BATCHES_FOR = Symbol('keyed-filters batches');
+
+function iterate(items: unknown, rules: ItemRules): AsyncIterator<unknown> | Iterator<unknown> {
   const candidate = Object(items);
+  if (BATCHES_FOR in candidate) return candidate[BATCHES_FOR](rules);
   if (candidate.readableObjectMode === false) {
     throw typeError(
       'ERR_INVALID_ARG_TYPE',
@@ -72,7 +76,7 @@ async function fill(
   const add = (source: Source): Promise<void> =>
     runBatchAsync(table, ADD, source, new Results(source, undefined), signal);
   const flush = (): Promise<void> => add(listSource(backlog.take()));
-  await consume(iterate(items), signal, (value) => {
+  await consume(iterate(items, table.rules), signal, (value) => {
     const isBatch = typeof value === 'object' && value !== null && !types.isUint8Array(value);
     if (isBatch) return flush().then(() => add(readSource(value)));
     return backlog.push(value) ? flush() : undefined;

@@ -1,9 +1,6 @@
+import { ListError } from '../lists/error.js';
 /** Something the operator can put right. Its message is one line that says how. */
 export class CliError extends Error {}
-
-export function lineError(line: number, problem: string): CliError {
-  return new CliError(`line ${line} ${problem}`);
-}
 
 const SYSTEM_ERRORS: Record<string, string> = {
   ENOENT: 'does not exist. Check the path.',
@@ -20,11 +17,27 @@ const FLAGS: Record<string, string> = {
   maxItemBytes: '--max-item-bytes',
 };
 
+function flagFor(option: string): string {
+  const [name, value] = option.split(': ');
+  const flag = `--${name.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)}`;
+  if (name === 'hasDomain') return 'query --subdomains';
+  if (name === 'normalize') return `--${value.slice(2, -2)}`;
+  if (value === undefined || value === 'true') return flag;
+  return value === 'false' ? `--no-${name}` : `${flag} ${value.replace(/^'([\w.-]+)'$/, '$1')}`;
+}
+
+/** Messages about lists have the library's options between backticks: "`header: false, column: 2`". */
+export function withFlags(message: string): string {
+  return message.replace(/`(\w+(?:: [^`]+)?)`/g, (_, options: string) =>
+    options.split(', ').map(flagFor).join(' '),
+  );
+}
+
 export function describeFailure(error: unknown): string {
   const { code = '', path, message } = error as NodeJS.ErrnoException;
   if (code in SYSTEM_ERRORS) return `${path ?? 'The file'} ${SYSTEM_ERRORS[code]}`;
-  if (code.startsWith('Z_')) return `The gzip data is damaged (${message}). Fetch the file again.`;
   if (error instanceof CliError) return message;
+  if (error instanceof ListError || message?.includes('`')) return withFlags(message);
   return `${message}`.replace(/\w+/g, (word) => (Object.hasOwn(FLAGS, word) ? FLAGS[word] : word));
 }
 

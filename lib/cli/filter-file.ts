@@ -1,4 +1,5 @@
-import { type AnyFilter, loadFilter } from '../filters/load.js';
+import { stat } from 'node:fs/promises';
+import { type AnyFilter, loadFilter, loadHeader } from '../filters/load.js';
 import type { FilterKey } from '../keys/key.js';
 import { CliError, naming } from './failure.js';
 
@@ -13,5 +14,13 @@ export async function about<T>(path: string, reading: Promise<T>): Promise<T> {
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
     throw code?.startsWith('ERR_') ? new CliError(`${path}: ${message}`) : error;
+  }
+}
+
+export async function isSavedFilter(path: string): Promise<boolean> {
+  try {
+    return (await stat(path)).isFile() && (await loadHeader(path)) !== undefined;
+  } catch {
+    return false;
   }
 }

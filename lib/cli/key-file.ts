@@ -1,8 +1,8 @@
 import { createReadStream } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { FilterKey } from '../keys/key.js';
+import { markedEncoding } from '../lists/text/decode.js';
 import { CliError, naming } from './failure.js';
-import { markedEncoding } from './input/decode.js';
 
 export interface KeyFlags {
   readonly keyFile?: string;

@@ -1,30 +1,49 @@
 // The commands, their flags and their help.
 import { Command, Option } from 'commander';
-import { NORMALIZATIONS } from '../items/item.js';
+import { NORMALIZATIONS } from '../items/normalize.js';
 import { KINDS } from '../kinds/index.js';
+import { FORMATS } from '../lists/options.js';
 import { add } from './commands/add.js';
 import { build } from './commands/build.js';
 import { inspect } from './commands/inspect.js';
+import { items } from './commands/items.js';
 import { keygen } from './commands/keygen.js';
 import { merge } from './commands/merge.js';
 import { plan } from './commands/plan.js';
 import { query } from './commands/query.js';
 import { parseCount, parseRate, parseSalt } from './numbers.js';
 
-const INPUT = 'a file with one item a line, gzipped or not; - for standard input';
+const INPUT = 'files or folders, gzipped or not; - for standard input';
 
 function withKey(command: Command): Command {
   return command.option('--key-file <file>', 'where the key is (default: $KEYED_FILTERS_KEY)');
 }
 
 function withInput(command: Command): Command {
-  return withKey(command)
+  const format = new Option(
+    '--format <name>',
+    'how it is laid out (default: one exact item a line)',
+  );
+  return command
+    .addOption(format.choices(FORMATS))
+    .option('--column <name>', 'read this column of a CSV or TSV file, by name or by number from 1')
+    .option('--no-header', 'its first row is data')
+    .option('--field <a.b>', 'read this field of JSON records')
+    .option('--min-count <n>', 'leave out Pwned Passwords that were seen fewer times', parseCount)
+    .addOption(new Option('--hex', 'read each item as bytes in hex').conflicts([...TEXT_STEPS]))
     .option('--encoding <name>', 'for input with no byte-order mark (default: utf-8)')
-    .option('--column <name>', 'read this column of a CSV or TSV file')
-    .addOption(
-      new Option('--hex', 'read each item as bytes in hex').conflicts([...NORMALIZATIONS]),
-    );
+    .option('--skip-invalid', 'skip and count lines that are not text, or not in the format');
 }
+
+function withItemRules(command: Command): Command {
+  return command
+    .option('--trim', 'ignore white space around items, in queries too')
+    .option('--nfc', 'ignore how accents are composed, in queries too')
+    .option('--lowercase', 'ignore case, in queries too')
+    .option('--domain', 'ignore case, a final dot and how an IDN is written, in queries too');
+}
+
+const TEXT_STEPS = NORMALIZATIONS.filter((step) => step !== 'hex');
 
 function withSizing(command: Command): Command {
   return command
@@ -65,21 +84,27 @@ Numbers may be written as 1e6, 1,000,000, 10M, 2^30 or 0.1%. Errors exit with 2.
     .action(plan);
 
   const example = 'users.csv --column email --lowercase --out emails.kf --rate 1e-6';
-  withSizing(withInput(command('build', 'make a filter from a list', example)))
-    .argument('<input>', INPUT)
+  withItemRules(
+    withInput(withSizing(withKey(command('build', 'make a filter from a list', example)))),
+  )
+    .argument('<inputs...>', INPUT)
     .requiredOption('--out <file>', 'where to save it; an earlier file is replaced only on success')
     .addOption(new Option('--kind <kind>', 'which filter').choices(KINDS).default('bloom'))
     .option('--capacity <n>', 'how many distinct items must fit (default: the lines)', parseCount)
     .option('--frozen', 'refuse later adds')
     .option('--salt <hex>', "another filter's salt, so that the two can be merged", parseSalt)
-    .option('--trim', 'ignore white space around items, in queries too')
-    .option('--nfc', 'ignore how accents are composed, in queries too')
-    .option('--lowercase', 'ignore case, in queries too')
     .action(build);
 
-  withInput(command('add', 'add a list to a saved filter', 'domains.kf more.txt'))
+  withItemRules(
+    withInput(command('items', 'print what build would store', 'hosts.txt --format hosts')),
+  )
+    .argument('<inputs...>', INPUT)
+    .option('--max-item-bytes <n>', 'the longest item (default: 65536)', parseCount)
+    .action(items);
+
+  withInput(withKey(command('add', 'add a list to a saved filter', 'domains.kf more.txt')))
     .argument('<file>', 'the filter; it changes only if the whole list fits')
-    .argument('<input>', INPUT)
+    .argument('<inputs...>', INPUT)
     .action(add);
 
   withKey(command('merge', 'join Bloom filters of one salt and size', 'a.kf b.kf --out all.kf'))
@@ -96,9 +121,14 @@ Exits with 0 if a line was selected, 1 if none was, and 2 on an error.
 The file is never changed: each run counts a --max-operations budget on from the saved figure,
 stops with an error where it ends, and does not record what it used.
 `;
-  withInput(command('query', 'print the lines that may be in a filter', 'domains.kf new.txt', note))
+  withInput(
+    withKey(
+      command('query', 'print the lines that may be in a filter', 'domains.kf new.txt', note),
+    ),
+  )
     .argument('<file>', 'the filter')
-    .argument('[input]', `${INPUT}, the default`)
+    .argument('[inputs...]', `${INPUT}, the default`)
+    .addOption(new Option('--subdomains', 'also try each parent of a name').conflicts('hex'))
     .option('-v, --invert', 'print the lines that are certainly absent instead')
     .option('-c, --count', 'print only how many lines were selected')
     .action(query);

@@ -45,8 +45,8 @@ export async function checkTarget(path: string, keep: (string | undefined)[]): P
   }
 }
 
-/** Held until exit. Two commands that each loaded and saved a file would lose one's items. */
-export async function lockTarget(path: string): Promise<void> {
+/** Returns the lock's path. It is held until exit: two commands that each loaded and saved a file would lose one's items. */
+export async function lockTarget(path: string): Promise<string> {
   const lock = `${await realpath(path).catch(() => path)}.lock`;
   try {
     await writeFile(lock, `${process.pid}\n`, { flag: 'wx' });
@@ -55,4 +55,5 @@ export async function lockTarget(path: string): Promise<void> {
     throw new CliError(`Another command is changing ${path}. If none is running, delete ${lock}.`);
   }
   process.on('exit', () => rmSync(lock, { force: true }));
+  return lock;
 }

@@ -1,7 +1,7 @@
 import type { BloomParams } from '../kinds/bloom.js';
 import { wrongType } from '../support/validate.js';
 import { KeyedTable } from '../tables/keyed-table.js';
-import { merge } from '../tables/merge.js';
+import { mergeTables } from '../tables/merge.js';
 import { findStore, TRUSTED } from './filter.js';
 import type { BloomOptions } from './options.js';
 import { tableClass } from './table-class.js';
@@ -30,7 +30,7 @@ export class BloomFilter extends tableClass<BloomFilter, BloomParams, BloomOptio
     if (!(theirs instanceof KeyedTable) || theirs.definition.params.kind !== 'bloom') {
       throw wrongType('The filter to merge', 'a BloomFilter', other);
     }
-    merge(tableOf(this), theirs);
+    mergeTables(tableOf(this), theirs);
     return this;
   }
 

@@ -1,5 +1,5 @@
 // Opening a saved filter without knowing its kind, and reading a header without the key.
-import type { Normalization } from '../items/item.js';
+import type { Normalization } from '../items/normalize.js';
 import {
   type FilterParams,
   isTableKind,
@@ -8,7 +8,7 @@ import {
   type SavedKind,
 } from '../kinds/index.js';
 import { type FilePath, loadFile, readStart } from '../storage/file.js';
-import { FORMAT_VERSION, HEADER_BYTES } from '../storage/header.js';
+import { HEADER_BYTES } from '../storage/header.js';
 import { decodeBytes, decodeStream, Feed, readHead } from '../storage/reader.js';
 import { viewBytes } from '../support/bytes.js';
 import { keyedDecoder } from '../tables/decode.js';
@@ -101,7 +101,6 @@ export function readHeader(bytes: Uint8Array): FilterHeader {
   const { header } = feed.finish();
   const { fields: _, salt, ...rest } = header;
   return {
-    version: FORMAT_VERSION,
     ...rest,
     salt: new Uint8Array(Buffer.from(salt, 'hex')),
     params: isTableKind(header.kind) ? describeTable(header).definition.params : undefined,

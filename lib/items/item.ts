@@ -9,6 +9,7 @@ import {
   optionalInteger,
   wrongType,
 } from '../support/validate.js';
+import { NORMALIZATIONS, type Normalization, normalizeText } from './normalize.js';
 
 /**
  * Bytes are themselves, a string is its UTF-8, and a safe integer or a bigint is its decimal text:
@@ -16,14 +17,11 @@ import {
  */
 export type Item = string | Uint8Array | number | bigint;
 
-/** A change made to every string item before it is used. */
-export type Normalization = 'trim' | 'nfc' | 'lowercase';
-
 /** How a filter reads its items. Both options are saved with it. */
 export interface ItemOptions {
   /** The longest item, in bytes. Default 65,536; at most 16 MiB. */
   readonly maxItemBytes?: number;
-  /** Applied to string items, never to bytes. By default items are exact. */
+  /** Applied to strings and to integers' digits, never to bytes. By default items are exact. */
   readonly normalize?: readonly Normalization[];
 }
 
@@ -31,9 +29,6 @@ export type ItemRules = Required<ItemOptions>;
 
 /** An item as engines take it. */
 export type PlainItem = string | Uint8Array;
-
-/** @internal */
-export const NORMALIZATIONS: readonly Normalization[] = ['trim', 'nfc', 'lowercase'];
 
 /** @internal */
 export const ITEM_OPTIONS: readonly string[] = ['maxItemBytes', 'normalize'];
@@ -62,14 +57,6 @@ export function rulesOf({ maxItemBytes, normalize }: ItemRules): ItemRules {
   return { maxItemBytes, normalize };
 }
 
-/** Lowercasing can leave text uncomposed, so composing comes before and after it. */
-function normalizeText(text: string, steps: readonly Normalization[]): string {
-  const compose = steps.includes('nfc');
-  let result = steps.includes('trim') ? text.trim() : text;
-  if (steps.includes('lowercase')) result = (compose ? result.normalize() : result).toLowerCase();
-  return compose ? result.normalize() : result;
-}
-
 /** @internal */
 export function plainItem(item: unknown, rules: ItemRules): PlainItem {
   if (typeof item === 'string') {
@@ -79,7 +66,7 @@ export function plainItem(item: unknown, rules: ItemRules): PlainItem {
     assertAttached('The item', item);
     return item;
   }
-  if (typeof item === 'bigint' || Number.isSafeInteger(item)) return `${item}`;
+  if (typeof item === 'bigint' || Number.isSafeInteger(item)) return plainItem(`${item}`, rules);
   const got = typeof item === 'number' ? 'a fraction or an unsafe number' : describeType(item);
   throw typeError(
     'ERR_INVALID_ARG_TYPE',

@@ -5,6 +5,7 @@ import { ADD, type EngineName, HAS } from '../engine/engine.js';
 import { TRUSTED } from '../filters/filter.js';
 import type { AbortOptions, BatchOptions } from '../filters/options.js';
 import type { Item, ItemOptions } from '../items/item.js';
+import type { Normalization } from '../items/normalize.js';
 import type { Items } from '../items/packed.js';
 import type { FilterKey } from '../keys/key.js';
 import { typeError, wrongThis } from '../support/errors.js';
@@ -138,6 +139,14 @@ export class RedisBloomFilter {
 
   get capacity(): number {
     return RedisBloomFilter.#own(this).shards.layout.capacity;
+  }
+
+  get maxItemBytes(): number {
+    return RedisBloomFilter.#own(this).rules.maxItemBytes;
+  }
+
+  get normalize(): Normalization[] {
+    return [...RedisBloomFilter.#own(this).rules.normalize];
   }
 
   /** The size of its shards in Redis. */

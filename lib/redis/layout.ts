@@ -3,6 +3,7 @@ import { createHmac, timingSafeEqual } from 'node:crypto';
 import { type SizingGoal, sizingFor, tableSearch } from '../bounds/sizing.js';
 import { encodeText } from '../engine/js/text.js';
 import type { ItemRules } from '../items/item.js';
+import { needsVersion2 } from '../items/normalize.js';
 import { deriveAuthKey, type FilterKey } from '../keys/key.js';
 import type { BloomParams } from '../kinds/bloom.js';
 import {
@@ -14,7 +15,7 @@ import {
 import { randomSalt } from '../tables/definition.js';
 import { SHARD_HEADER_BITS } from './scripts.js';
 
-const VERSION = 1;
+const NEWEST_VERSION = 2;
 export const MAX_SHARDS = 65_536;
 /** Redis allocates or moves a shard of this size in about the time that it runs a batch. */
 const PREFERRED_SHARD_BITS = 8 * 2 ** 21;
@@ -66,7 +67,11 @@ export function newLayout(
     );
   }
   const shape = { shards, bits, hashes, maxSetBits: sizing.maxSetBits as number };
-  const definition = { version: VERSION, keyId: key.id, salt: randomSalt() };
+  const definition = {
+    version: needsVersion2(rules.normalize) ? 2 : 1,
+    keyId: key.id,
+    salt: randomSalt(),
+  };
   return { ...definition, capacity, falsePositiveRate, ...shape, ...rules };
 }
 
@@ -115,8 +120,8 @@ export function decodeLayout(record: string, stored: string, key: FilterKey): La
   } catch {
     throw damaged();
   }
-  if (Number.isInteger(layout.version) && layout.version > VERSION) {
-    throw unsupportedVersion(layout.version, VERSION);
+  if (Number.isInteger(layout.version) && layout.version > NEWEST_VERSION) {
+    throw unsupportedVersion(layout.version, NEWEST_VERSION);
   }
   const { keyId, salt, shards, bits, hashes } = layout;
   const isHex = (value: unknown): boolean => typeof value === 'string' && /^[0-9a-f]+$/.test(value);

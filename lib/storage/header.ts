@@ -1,11 +1,12 @@
 // The header that every saved filter starts with. docs/format.md describes it byte by byte.
 import { createHash, createHmac, type KeyObject, timingSafeEqual } from 'node:crypto';
-import { type ItemRules, MAX_ITEM_BYTES, NORMALIZATIONS } from '../items/item.js';
+import { type ItemRules, MAX_ITEM_BYTES } from '../items/item.js';
+import { NORMALIZATIONS, needsVersion2 } from '../items/normalize.js';
 import { SAVED_KINDS, type SavedKind } from '../kinds/index.js';
 import { dataView } from '../support/bytes.js';
 import { CorruptFilterError, unsupportedVersion } from '../support/errors.js';
 
-export const FORMAT_VERSION = 1;
+const NEWEST_VERSION = 2;
 export const TAG_BYTES = 32;
 
 /** Like PNG's, so that a text-mode transfer shows as damage at once. */
@@ -70,12 +71,17 @@ function tagOf(header: Uint8Array, authKey: KeyObject): Buffer {
   return createHmac('sha256', authKey).update(header.subarray(0, AT.tag)).digest();
 }
 
+/** The oldest that can hold it, so that a fleet can upgrade one server at a time. */
+function versionOf(header: Header): number {
+  return needsVersion2(header.normalize) ? 2 : 1;
+}
+
 export function encodeHeader(header: Header, authKey: KeyObject): Buffer {
   const bytes = Buffer.alloc(HEADER_BYTES);
   const flags = [header.frozen, ...NORMALIZATIONS.map((step) => header.normalize.includes(step))];
   const { capacity = 0, maxOperations = 0, count, operations, fields } = header;
   bytes.set(MAGIC);
-  bytes.writeUInt16LE(FORMAT_VERSION, AT.version);
+  bytes.writeUInt16LE(versionOf(header), AT.version);
   bytes[AT.kind] = SAVED_KINDS[header.kind].code;
   bytes[AT.flags] = flags.reduce((sum, on, bit) => sum | (Number(on) << bit), 0);
   bytes.writeUInt32LE(header.maxItemBytes, AT.maxItemBytes);
@@ -96,12 +102,11 @@ export function checkPrefix(bytes: Uint8Array): void {
     throw corrupt('it does not start like one');
   }
   const version = dataView(bytes).getUint16(AT.version, true);
-  if (version > FORMAT_VERSION) throw unsupportedVersion(version, FORMAT_VERSION);
-  assertPlausible(version === FORMAT_VERSION);
+  if (version > NEWEST_VERSION) throw unsupportedVersion(version, NEWEST_VERSION);
 }
 
 /** Checks for damage, not for forgery: `verifyHeader` does that. */
-export function decodeHeader(bytes: Buffer): Header {
+export function decodeHeader(bytes: Buffer): Header & { version: number } {
   if (!checksumOf(bytes).equals(bytes.subarray(AT.checksum, AT.tag))) {
     throw corrupt('its header is damaged');
   }
@@ -115,7 +120,8 @@ export function decodeHeader(bytes: Buffer): Header {
   assertPlausible(kind !== undefined && flags < 2 << NORMALIZATIONS.length);
   assertPlausible(maxItemBytes >= 1 && maxItemBytes <= MAX_ITEM_BYTES);
   assertPlausible(capacity > 0 ? rate > 0 && rate < 1 : rate === 0 && maxOperations === 0);
-  return {
+  const header = {
+    version: bytes.readUInt16LE(AT.version),
     kind,
     frozen: (flags & 1) === 1,
     normalize: NORMALIZATIONS.filter((_, bit) => (flags & (2 << bit)) !== 0),
@@ -129,6 +135,8 @@ export function decodeHeader(bytes: Buffer): Header {
     operations: readInteger(view, AT.operations),
     fields: Array.from({ length: FIELDS }, (_, i) => readInteger(view, AT.fields + 8 * i)),
   };
+  assertPlausible(header.version === versionOf(header));
+  return header;
 }
 
 export function verifyHeader(bytes: Uint8Array, authKey: KeyObject): void {

@@ -29,7 +29,7 @@ export interface Input {
 
 /** A header with the bytes that it came from. It is not yet authenticated. */
 export interface Head {
-  readonly header: Header;
+  readonly header: Header & { readonly version: number };
   readonly bytes: Buffer;
 }
 

@@ -129,7 +129,7 @@ export function wrongThis(className: string): TypeError {
 /** @internal */
 export function unsupportedVersion(version: number, known: number): UnsupportedVersionError {
   return new UnsupportedVersionError(
-    `The filter is stored in format version ${version}, and this release reads version ${known}. ` +
+    `The filter is stored in format version ${version}, and this release reads up to version ${known}. ` +
       'Upgrade keyed-filters.',
   );
 }

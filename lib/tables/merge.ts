@@ -1,4 +1,5 @@
 import { ADD, type EngineTable, YES } from '../engine/engine.js';
+import type { Normalization } from '../items/normalize.js';
 import { labelOf, tableBytes } from '../kinds/index.js';
 import { typeError, WrongKeyError } from '../support/errors.js';
 import type { TableDefinition } from './definition.js';
@@ -6,12 +7,18 @@ import { configOf, type KeyedTable } from './keyed-table.js';
 
 const STEP_BYTES = 2 ** 20;
 
-function assertCompatible(ours: TableDefinition, theirs: TableDefinition): void {
+function assertCompatible(
+  ours: TableDefinition,
+  theirs: TableDefinition,
+  ignored?: Normalization,
+): void {
+  const steps = ({ normalize }: TableDefinition): string =>
+    normalize.filter((step) => step !== ignored).join();
   if (ours.keyId !== theirs.keyId) throw new WrongKeyError(ours.keyId, theirs.keyId);
   const conflicts = {
     parameters: labelOf(ours.params) !== labelOf(theirs.params),
     salt: ours.salt !== theirs.salt,
-    normalize: ours.normalize.join() !== theirs.normalize.join(),
+    normalize: steps(ours) !== steps(theirs),
     // The other filter's longest items could not be looked up afterwards.
     maxItemBytes: ours.maxItemBytes < theirs.maxItemBytes,
   };
@@ -41,9 +48,10 @@ function convert(other: KeyedTable, ours: KeyedTable): EngineTable {
   }
 }
 
-export function merge(ours: KeyedTable, other: KeyedTable): void {
+/** `ignored` may differ between the two. */
+export function mergeTables(ours: KeyedTable, other: KeyedTable, ignored?: Normalization): void {
   ours.assertUsable(ADD);
-  assertCompatible(ours.definition, other.definition);
+  assertCompatible(ours.definition, other.definition, ignored);
   const copy = ours.engine.name === other.engine.name ? undefined : convert(other, ours);
   try {
     for (;;) {

@@ -19,7 +19,7 @@ function built(flags = '') {
 it('has a version, and help with an example for each command', () => {
   const { run, refusal } = workspace();
   expect(run('--version').stdout).toBe(`${require('./package.json').version}\n`);
-  for (const command of ['keygen', 'plan', 'build', 'add', 'merge', 'inspect', 'query']) {
+  for (const command of ['keygen', 'plan', 'build', 'items', 'add', 'merge', 'inspect', 'query']) {
     expect(run(`${command} --help`)).toMatchObject({
       status: 0,
       stdout: expect.stringContaining(`Example:\n  keyed-filters ${command}`),
@@ -153,7 +153,6 @@ describe('build', () => {
     expect(refusal('build missing.txt --out f.kf --rate 1%')).toContain(
       'missing.txt does not exist',
     );
-    expect(refusal('build . --out f.kf --rate 1%')).toContain('. is a folder');
     expect(refusal('build list.txt --out list.txt --rate 1%')).toContain('would overwrite');
     expect(refusal('build list.txt --out no/f.kf --rate 1%')).toContain('no does not exist');
     expect([read('f.kf'), list()]).toEqual([before, ['f.kf', 'list.txt']]);

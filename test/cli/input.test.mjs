@@ -2,10 +2,9 @@
 import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
-import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { SALT, workspace } from '../support/cli.mjs';
-import { internal, key, kf } from '../support/library.mjs';
+import { key, kf } from '../support/library.mjs';
 
 const ITEMS = ['example.com', 'Zürich €', 'a,b;c', 'say "hi"'];
 const clean = `${ITEMS.join('\n')}\n`;
@@ -49,6 +48,7 @@ it.each([
     key,
     salt: Buffer.alloc(16),
     falsePositiveRate: 1e-9,
+    normalize: flags === '--hex' ? ['hex'] : [],
   });
   expect(read('f.kf')).toEqual(Buffer.from(expected.serialize()));
 });
@@ -111,32 +111,4 @@ it('prints whole records for a query by column', () => {
   const { run, json } = workspace({ in: 'b\n' });
   json(build());
   expect(run('query f.kf --column y', { input: 'x;y\r\n1;a\r\n2;"b"\r\n' }).stdout).toBe('2;"b"\n');
-});
-
-it('finds the same lines and numbers wherever chunks are cut', async () => {
-  const { readLines, textOf } = internal;
-  const content = fc.array(fc.constantFrom('a', 'bcdefg', 'é', '🦀', '\t', '\n', '\r', '\r\n'), {
-    maxLength: 40,
-    size: 'max',
-  });
-  const property = fc.asyncProperty(
-    content,
-    fc.integer({ min: 1, max: 30 }),
-    async (pieces, size) => {
-      const bytes = Buffer.from(pieces.join(''));
-      const chunks = Array.from({ length: bytes.length }, (_, i) =>
-        bytes.subarray(i * size, (i + 1) * size),
-      );
-      const found = [];
-      for await (const lines of readLines(chunks, { bytes: 999 })) {
-        found.push(...Array.from(lines.numbers, (number, i) => [number, textOf(lines, i)]));
-      }
-      const expected = pieces
-        .join('')
-        .split(/\r\n|\r|\n/)
-        .map((line, i) => [i + 1, line]);
-      expect(found).toEqual(expected.filter(([, line]) => /[^\t]/.test(line)));
-    },
-  );
-  await fc.assert(property, { seed: 7, numRuns: 500 });
 });

@@ -1,26 +1,36 @@
+import type { Batch } from '../../lists/batch.js';
 import { openFilter } from '../filter-file.js';
-import { type InputFlags, readList } from '../input/list.js';
-import { explainRefusal, Intake } from '../intake.js';
+import { findSources, type InputFlags, listOptionsOf, openList } from '../input.js';
+import { explainRefusal, itemsOf, reportIntake } from '../intake.js';
 import { type KeyFlags, needKey } from '../key-file.js';
-import { Progress } from '../output.js';
+import { Progress, warn } from '../output.js';
 import { lockTarget, saveTo } from '../target.js';
-
 export async function add(
   file: string,
-  input: string,
+  inputs: string[],
   flags: KeyFlags & InputFlags & { json?: boolean },
 ): Promise<void> {
+  const options = listOptionsOf(flags);
   const key = await needKey(flags);
-  await lockTarget(file);
+  const lock = await lockTarget(file);
   const filter = await openFilter(file, key);
   const before = filter.count;
-  const intake = new Intake();
-  for await (const items of intake.itemsOf(
-    readList(input, flags, filter),
-    new Progress('Adding'),
-  )) {
+  const isHex = filter.normalize.includes('hex');
+  const sources = await findSources(inputs, [file, lock, flags.keyFile]);
+  const list = openList(sources, { ...options, hex: options.hex || isHex }, filter);
+  let hasBytes = false;
+  async function* batches(): AsyncGenerator<Batch> {
+    for await (const batch of list.batches()) {
+      hasBytes ||= batch.isBytes;
+      yield batch;
+    }
+  }
+  for await (const items of itemsOf(batches(), new Progress('Adding'))) {
     await filter.addManyAsync(items).catch(explainRefusal);
   }
   await saveTo(file, filter);
-  await intake.report(flags, file, filter, filter.count - before);
+  if (hasBytes && !isHex && !options.hex) {
+    warn(`${file} does not read hex by itself, so query these items with --hex.`);
+  }
+  await reportIntake(flags, file, filter, filter.count - before, list);
 }

@@ -1,20 +1,28 @@
-import { stat } from 'node:fs/promises';
+import { basename } from 'node:path';
 import { TABLE_CLASSES } from '../../filters/load.js';
-import { NORMALIZATIONS, type Normalization, readItemRules } from '../../items/item.js';
+import type { ItemRules } from '../../items/item.js';
 import type { Kind } from '../../kinds/index.js';
+import type { Batch } from '../../lists/batch.js';
+import type { ListOptions } from '../../lists/options.js';
+import { ListReader } from '../../lists/reader.js';
+import type { ListSource } from '../../lists/sources.js';
 import { CliError } from '../failure.js';
-import { type Batch, type InputFlags, readList } from '../input/list.js';
-import { explainRefusal, Intake } from '../intake.js';
+import { isSavedFilter } from '../filter-file.js';
+import {
+  findSources,
+  type InputFlags,
+  type ItemFlags,
+  itemRulesOf,
+  listOptionsOf,
+  openList,
+} from '../input.js';
+import { explainRefusal, itemsOf, reportIntake } from '../intake.js';
 import { type KeyFlags, needKey } from '../key-file.js';
 import { Progress } from '../output.js';
 import { checkTarget, saveTo } from '../target.js';
 import type { SizingFlags } from './plan.js';
 
-interface BuildFlags
-  extends KeyFlags,
-    InputFlags,
-    SizingFlags,
-    Partial<Record<Normalization, boolean>> {
+interface BuildFlags extends KeyFlags, InputFlags, ItemFlags, SizingFlags {
   readonly out: string;
   readonly kind: Kind;
   readonly capacity?: number;
@@ -22,42 +30,68 @@ interface BuildFlags
   readonly salt?: Uint8Array;
 }
 
-async function countLines(input: string, read: () => AsyncIterable<Batch>): Promise<number> {
-  const stats = input === '-' ? undefined : await stat(input);
-  if (!stats?.isFile() && !stats?.isDirectory()) {
+async function countItems(
+  sources: ListSource[],
+  options: ListOptions,
+  rules: ItemRules,
+): Promise<number> {
+  if (!sources.every(({ isRepeatable }) => isRepeatable)) {
     throw new CliError(
       'A pipe can be read only once, so its lines cannot be counted. Pass --capacity.',
     );
   }
+  const list = new ListReader(sources, options, rules);
   const progress = new Progress('Counting');
-  let lines = 0;
   try {
-    for await (const { count } of read()) {
-      lines += count;
-      progress.show(lines);
-    }
+    for await (const _ of list.batches()) progress.show(list.count);
   } finally {
     progress.clear();
   }
-  return lines;
+  return list.count;
 }
 
-export async function build(input: string, flags: BuildFlags): Promise<void> {
-  const { out, rate, maxOperations, maxItemBytes, frozen, salt } = flags;
+/** Whether the list gives bytes, which with `--format auto` only its first batch can tell. */
+async function firstLook(
+  batches: AsyncGenerator<Batch>,
+): Promise<[boolean, AsyncGenerator<Batch>]> {
+  const first = await batches.next();
+  const isBytes = !first.done && first.value.isBytes;
+  async function* whole(): AsyncGenerator<Batch> {
+    if (!first.done) yield first.value;
+    for await (const batch of batches) {
+      if (batch.isBytes !== isBytes) {
+        throw new CliError(
+          'Some inputs hold hashes and others text. Build a filter for each, or pass --hex.',
+        );
+      }
+      yield batch;
+    }
+  }
+  return [isBytes, whole()];
+}
+
+export async function build(inputs: string[], flags: BuildFlags): Promise<void> {
+  const { out, rate, maxOperations, frozen, salt } = flags;
+  const listOptions = listOptionsOf(flags);
   const key = await needKey(flags);
-  await checkTarget(out, [input, flags.keyFile]);
-  const rules = readItemRules({
-    maxItemBytes,
-    normalize: NORMALIZATIONS.filter((step) => flags[step]),
-  });
-  const read = (): AsyncIterable<Batch> => readList(input, flags, rules);
-  const counted = flags.capacity === undefined ? await countLines(input, read) : undefined;
+  // In a folder, an earlier output is passed over. Any other file of that name is a list.
+  const isFilter = await isSavedFilter(out);
+  const sources = await findSources(inputs, [isFilter ? out : undefined, flags.keyFile]);
+  const mayBeOut = sources.filter(
+    ({ name, isInFolder }) => !isInFolder || basename(name) === basename(out),
+  );
+  await checkTarget(out, [...mayBeOut.map(({ name }) => name), flags.keyFile]);
+  const listRules = itemRulesOf(flags);
+  const counted =
+    flags.capacity === undefined ? await countItems(sources, listOptions, listRules) : undefined;
   const capacity = flags.capacity ?? Math.max(1, counted ?? 0);
 
-  const intake = new Intake();
-  const items = intake.itemsOf(read(), new Progress('Adding', counted));
+  const list = openList(sources, listOptions, listRules);
+  const [isBytes, batches] = await firstLook(list.batches());
+  const rules = itemRulesOf({ ...flags, hex: flags.hex || flags.format === 'pwned' || isBytes });
+  const items = itemsOf(batches, new Progress('Adding', counted));
   const options = { key, capacity, falsePositiveRate: rate, maxOperations, frozen, salt, ...rules };
   const filter = await TABLE_CLASSES[flags.kind].fromAsync(items, options).catch(explainRefusal);
   await saveTo(out, filter);
-  await intake.report(flags, out, filter, filter.count);
+  await reportIntake(flags, out, filter, filter.count, list);
 }

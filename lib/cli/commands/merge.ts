@@ -1,12 +1,22 @@
 import { BloomFilter } from '../../filters/bloom.js';
+import { TRUSTED } from '../../filters/filter.js';
 import { loadHeader } from '../../filters/load.js';
+import { tableOf } from '../../filters/table-filter.js';
 import { formatCount } from '../../support/numbers.js';
+import { KeyedTable } from '../../tables/keyed-table.js';
+import { mergeTables } from '../../tables/merge.js';
 import { CliError } from '../failure.js';
 import { about, openFilter } from '../filter-file.js';
 import { explainRefusal } from '../intake.js';
 import { type KeyFlags, needKey } from '../key-file.js';
-import { formatBytes, report } from '../output.js';
+import { formatBytes, report, warn } from '../output.js';
 import { checkTarget, lockTarget, saveTo } from '../target.js';
+
+function withoutHex(filter: BloomFilter): BloomFilter {
+  const { definition, engine, core } = tableOf(filter);
+  const normalize = definition.normalize.filter((step) => step !== 'hex');
+  return new BloomFilter(TRUSTED, new KeyedTable({ ...definition, normalize }, engine, core));
+}
 
 export async function merge(
   files: string[],
@@ -25,13 +35,17 @@ export async function merge(
   };
 
   const headers = await Promise.all(files.map((file) => about(file, loadHeader(file))));
+  // Version 1 files do not record --hex. Joined with one, the union must not read text as hex either.
+  const isHex = headers.map(({ normalize }) => normalize.includes('hex'));
+  const isMixed = isHex.includes(true) && isHex.includes(false);
   const base = headers.findIndex(({ frozen }) => !frozen);
   if (base < 0) throw new CliError('All these filters are frozen. Build one without --frozen.');
-  const union = await open(files[base]);
+  const first = await open(files[base]);
+  const union = isMixed ? withoutHex(first) : first;
   for (const file of files.filter((_, i) => i !== base)) {
     const other = await open(file);
     try {
-      union.merge(other);
+      mergeTables(tableOf(union), tableOf(other), 'hex');
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code !== 'ERR_INCOMPATIBLE_FILTER')
         explainRefusal(error);
@@ -43,6 +57,7 @@ export async function merge(
     other.close();
   }
   await saveTo(out, union);
+  if (isMixed) warn(`Not all of these filters read hex by themselves, so query ${out} with --hex.`);
   const { count, byteLength: bytes, falsePositiveRate, keyId } = union;
   await report(
     flags,

@@ -1,46 +1,114 @@
+import type { Filter } from '../../filters/filter.js';
+import { isHexPairs } from '../../items/normalize.js';
+import type { Batch } from '../../lists/batch.js';
+import { hasDomain } from '../../lists/domains.js';
+import { parseHex } from '../../lists/text/hex.js';
+import { formatCount } from '../../support/numbers.js';
 import { openFilter } from '../filter-file.js';
-import { type InputFlags, readList } from '../input/list.js';
+import { findSources, type InputFlags, listOptionsOf, openList } from '../input.js';
 import { explainRefusal } from '../intake.js';
 import { type KeyFlags, needKey } from '../key-file.js';
-import { report, write } from '../output.js';
+import { report, warn, write } from '../output.js';
 
 interface QueryFlags extends KeyFlags, InputFlags {
+  readonly subdomains?: boolean;
   readonly invert?: boolean;
   readonly count?: boolean;
   readonly json?: boolean;
 }
 
-export async function query(
-  file: string,
-  input: string | undefined,
-  flags: QueryFlags,
-): Promise<void> {
+interface Answers {
+  readonly results: Uint8Array;
+  /** What stopped the batch. What was answered before it is still printed. */
+  readonly failure?: unknown;
+}
+
+function answerEach(batch: Batch, test: (value: string | Buffer) => boolean): Answers {
+  const results = new Uint8Array(batch.count);
+  let done = 0;
+  try {
+    for (; done < batch.count; done++) results[done] = Number(test(batch.valueAt(done)));
+    return { results };
+  } catch (failure) {
+    return { results: results.subarray(0, done), failure };
+  }
+}
+
+/** Answers batches, and counts the lines that a filter of digests was asked about as text. */
+class Asker {
+  notHex = 0;
+  readonly #isHex: boolean;
+
+  constructor(
+    private readonly filter: Filter,
+    private readonly subdomains: boolean,
+  ) {
+    this.#isHex = filter.normalize.includes('hex');
+  }
+
+  /** `build --hex` takes spaces and "0x", which to the library would make a line text. */
+  #hasDigest(value: string): boolean {
+    if (isHexPairs(value)) return this.filter.has(value);
+    const bytes = parseHex(value);
+    if (!bytes) this.notHex++;
+    const fits = Buffer.byteLength(value) <= this.filter.maxItemBytes;
+    return (bytes !== undefined && this.filter.has(bytes)) || (fits && this.filter.has(value));
+  }
+
+  answer(batch: Batch): Answers {
+    const { filter } = this;
+    if (this.subdomains && !batch.isBytes)
+      return answerEach(batch, (name) => hasDomain(filter, `${name}`));
+    if (this.#isHex && Array.isArray(batch.items))
+      return answerEach(batch, (value) => this.#hasDigest(`${value}`));
+    try {
+      return { results: filter.hasMany(batch.items) };
+    } catch (failure) {
+      return {
+        results: (failure as { results?: Uint8Array }).results ?? new Uint8Array(),
+        failure,
+      };
+    }
+  }
+}
+
+export async function query(file: string, inputs: string[], flags: QueryFlags): Promise<void> {
+  const options = listOptionsOf(flags);
   const filter = await openFilter(file, await needKey(flags));
+  const sources = await findSources(inputs.length > 0 ? inputs : ['-'], [file, flags.keyFile]);
+  // Names that are too long for the filter still have parents, and hex may have "0x" before it.
+  const { normalize } = filter;
+  const spare = flags.subdomains
+    ? 1024
+    : normalize.includes('hex') && !options.hex
+      ? filter.maxItemBytes + 64
+      : 0;
+  const list = openList(sources, options, { normalize, maxItemBytes: filter.maxItemBytes + spare });
+  const asker = new Asker(filter, flags.subdomains === true);
   const wanted = flags.invert ? 0 : 1;
   const listsJson = flags.json && !flags.count;
   let lines = 0;
   let count = 0;
 
   if (listsJson) await write('{"matches":[');
-  for await (const batch of readList(input ?? '-', flags, filter)) {
-    let results: Uint8Array;
-    let failure: unknown;
-    try {
-      results = filter.hasMany(batch.items);
-    } catch (error) {
-      failure = error; // what was answered before it is still printed
-      results = (error as { results?: Uint8Array }).results ?? new Uint8Array();
-    }
+  for await (const batch of list.batches()) {
+    const { results, failure } = asker.answer(batch);
     let text = '';
     for (let i = 0; i < results.length; i++) {
       if (results[i] !== wanted) continue;
-      if (listsJson) text += (count > 0 ? ',' : '') + JSON.stringify(batch.textAt(i));
-      else if (!flags.count) text += `${batch.textAt(i)}\n`;
+      if (listsJson) text += (count > 0 ? ',' : '') + JSON.stringify(batch.recordAt(i));
+      else if (!flags.count) text += `${batch.recordAt(i)}\n`;
       count++;
     }
     lines += results.length;
     if (text) await write(text);
     if (failure) explainRefusal(failure);
+  }
+  list.conclude('query');
+  if (asker.notHex > 0) {
+    warn(
+      `${file} reads its items as hex, and ${formatCount(asker.notHex)} of the lines were not hex.`,
+    );
   }
   if (listsJson) await write(`],"lines":${lines},"count":${count}}\n`);
   if (flags.count) await report(flags, { lines, count }, `${count}`);

@@ -1,0 +1,38 @@
+import { plainItem } from '../../items/item.js';
+import {
+  describeSkipped,
+  findSources,
+  type InputFlags,
+  type ItemFlags,
+  itemRulesOf,
+  listOptionsOf,
+  openList,
+} from '../input.js';
+import { write } from '../output.js';
+/** Prints what `build` would store: normalised text, and bytes in hex. */
+export async function items(
+  inputs: string[],
+  flags: InputFlags & ItemFlags & { json?: boolean },
+): Promise<void> {
+  const rules = itemRulesOf(flags);
+  const list = openList(await findSources(inputs), listOptionsOf(flags), rules);
+  let isFirst = true;
+  if (flags.json) await write('{"items":[');
+  for await (const batch of list.batches()) {
+    const texts = Array.from({ length: batch.count }, (_, i) => {
+      const item = plainItem(batch.valueAt(i), rules);
+      return typeof item === 'string' ? item : Buffer.from(item).toString('hex');
+    });
+    await write(
+      flags.json
+        ? (isFirst ? '' : ',') + JSON.stringify(texts).slice(1, -1)
+        : `${texts.join('\n')}\n`,
+    );
+    isFirst = false;
+  }
+  list.conclude('store');
+  const { count, skipped } = list;
+  if (flags.json) await write(`],"count":${count},"skipped":${JSON.stringify(skipped)}}\n`);
+  else if (describeSkipped(skipped))
+    process.stderr.write(`Left out: ${describeSkipped(skipped)}\n`);
+}

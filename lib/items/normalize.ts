@@ -1,0 +1,72 @@
+// The changes that a filter may make to string items. Saved filters depend on every detail.
+import { domainToASCII } from 'node:url';
+
+/** A change made to every string item before it is used. */
+export type Normalization = 'trim' | 'nfc' | 'lowercase' | 'hex' | 'domain';
+
+/** @internal In the order of the header's flags. */
+export const NORMALIZATIONS: readonly Normalization[] = [
+  'trim',
+  'nfc',
+  'lowercase',
+  'hex',
+  'domain',
+];
+
+/** @internal Whether a release that knows only format version 1 would leave one of these out. */
+export function needsVersion2(steps: readonly Normalization[]): boolean {
+  return steps.includes('hex') || steps.includes('domain');
+}
+
+const NOT_IN_A_DOMAIN = /[^\w.\-\u0080-\uffff]|^\.|\.\.|^$/;
+const NON_ASCII = /[\u0080-\uffff]/;
+const IGNORABLE = /\p{Default_Ignorable_Code_Point}/gu;
+const NOT_HEX = /[^0-9a-fA-F]/;
+/** Far past DNS's 253 characters. Punycode takes quadratic time, which a caller must not control. */
+const MAX_IDNA_UNITS = 1024;
+
+/**
+ * Node's function parses a URL's host, so it would cut "a/b" short, decode "%2e" and read a last
+ * label of digits as an address. The caller rules out the first two, and an added label the third.
+ */
+function idna(text: string): string {
+  return domainToASCII(`${text}.a`).slice(0, -2);
+}
+
+/** @internal Lower-case ASCII with no final dot, or undefined if the text is no domain name. */
+export function toDomain(text: string): string | undefined {
+  if (NOT_IN_A_DOMAIN.test(text)) return undefined;
+  let ascii: string;
+  if (NON_ASCII.test(text)) {
+    if (text.length > MAX_IDNA_UNITS && text.replace(IGNORABLE, '').length > MAX_IDNA_UNITS) {
+      return undefined;
+    }
+    // IDNA refuses a few capitals whose small letters it takes.
+    ascii = idna(text) || idna(text.toLowerCase());
+    if (NOT_IN_A_DOMAIN.test(ascii)) return undefined;
+  } else {
+    ascii = text.toLowerCase();
+  }
+  return ascii.endsWith('.') ? ascii.slice(0, -1) : ascii;
+}
+
+/** @internal */
+export function isHexPairs(text: string): boolean {
+  return text.length % 2 === 0 && !NOT_HEX.test(text);
+}
+
+/**
+ * @internal Lowercasing can leave text uncomposed, so composing comes before and after it. IDNA
+ * comes before it too, since the two disagree on a final sigma and resolvers follow IDNA.
+ */
+export function normalizeText(text: string, steps: readonly Normalization[]): string | Uint8Array {
+  const compose = steps.includes('nfc');
+  let result = steps.includes('trim') ? text.trim() : text;
+  if (compose) result = result.normalize();
+  const asDomain = steps.includes('domain');
+  if (asDomain || steps.includes('lowercase')) {
+    result = (asDomain ? toDomain(result) : undefined) ?? result.toLowerCase();
+    if (compose) result = result.normalize();
+  }
+  return steps.includes('hex') && isHexPairs(result) ? Buffer.from(result, 'hex') : result;
+}

@@ -1,0 +1,135 @@
+// From a format's entries to items that a filter with given rules can take.
+import { type ItemRules, plainItem } from '../items/item.js';
+import type { Items } from '../items/packed.js';
+import { type Entries, type PackedValues, type Reading, textAt } from './reading.js';
+import { Collector } from './text/collector.js';
+import { decodeHex, parseHex } from './text/hex.js';
+
+export interface Batch {
+  /** Packed wherever that gives the same items as strings would, since it is several times faster. */
+  readonly items: Items;
+  readonly count: number;
+  /** Whether the list gave bytes, not text. */
+  readonly isBytes: boolean;
+  /** Item i as the list gave it, before any normalisation. */
+  valueAt(index: number): string | Buffer;
+  /** What a query prints for item i. */
+  recordAt(index: number): string;
+}
+
+function batchOf(entries: Entries, items: Items): Batch {
+  const { values, numbers, isBytes = false } = entries;
+  const valueAt = (index: number): string | Buffer =>
+    isBytes && 'data' in values
+      ? values.data.subarray(values.offsets[index], values.offsets[index + 1])
+      : textAt(values, index);
+  const recordAt = (index: number): string =>
+    isBytes ? valueAt(index).toString('hex').toUpperCase() : textAt(values, index);
+  return { items, count: numbers.length, isBytes, valueAt, recordAt: entries.recordAt ?? recordAt };
+}
+
+function checkSizes({ offsets }: PackedValues, { numbers }: Entries, reading: Reading): void {
+  const most = reading.rules.maxItemBytes;
+  for (let i = 0; i < numbers.length; i++) {
+    if (offsets[i + 1] - offsets[i] > most) throw reading.itemTooLong(numbers[i]);
+  }
+}
+
+/** All the values as bytes, if each is nothing but hex pairs. */
+function decodeAll({ data, offsets }: PackedValues): PackedValues | undefined {
+  const out = Buffer.allocUnsafe(offsets[offsets.length - 1] >> 1);
+  for (let i = 0; i + 1 < offsets.length; i++) {
+    if (!decodeHex(data, offsets[i], offsets[i + 1], out, offsets[i] >> 1)) return undefined;
+  }
+  return { data: out, offsets: offsets.map((offset) => offset >> 1) };
+}
+
+function hexEntries(entries: Entries, reading: Reading): Entries {
+  const { values, numbers, recordAt = (index) => textAt(values, index) } = entries;
+  const decoded = 'data' in values ? decodeAll(values) : undefined;
+  if (decoded) return { values: decoded, numbers, isBytes: true, recordAt };
+  const texts = Array.from(numbers, (_, i) => textAt(values, i));
+  const size = texts.reduce((sum, text) => sum + text.length, 0);
+  const collector = new Collector(Buffer.allocUnsafe(size >> 1), numbers.length);
+  const kept: number[] = [];
+  for (const [i, text] of texts.entries()) {
+    const bytes = parseHex(text);
+    if (bytes) {
+      collector.keep(bytes.copy(collector.data, collector.end), numbers[i]);
+      kept.push(i);
+    } else if (text.trim() !== '') {
+      reading.invalid(
+        numbers[i],
+        'is not an even number of hex digits, as each item of a hex filter must be.',
+      );
+    }
+  }
+  return { ...collector.finish(), isBytes: true, recordAt: (index) => recordAt(kept[index]) };
+}
+
+/** The bytes that no normalisation of text changes, wherever they stand, except a final dot. */
+const SETTLED = new Uint8Array(256).fill(1, 0x21, 0x7f).fill(0, 0x41, 0x5b);
+
+function isSettled({ data, offsets }: PackedValues): boolean {
+  let settled = 1;
+  for (let at = 0, end = offsets[offsets.length - 1]; at < end; at++) settled &= SETTLED[data[at]];
+  for (let i = 1; i < offsets.length; i++) if (data[offsets[i] - 1] === 0x2e) return false;
+  return settled === 1;
+}
+
+/** The packed bytes that the filter would make of these values as strings, if that is quick to tell. */
+function normalizePacked(values: PackedValues, { normalize }: ItemRules): PackedValues | undefined {
+  if (normalize.length === 0) return values;
+  if (normalize.includes('hex')) return decodeAll(values);
+  return isSettled(values) ? values : undefined;
+}
+
+/** No normalisation makes a string longer than this many bytes for each code unit. */
+const MAX_GROWTH = 128;
+
+function stringBatch({ values, numbers, recordAt }: Entries, reading: Reading): Batch {
+  const { rules } = reading;
+  const trims = rules.normalize.includes('trim');
+  const [strings, kept]: [string[], number[]] = [[], []];
+  for (let i = 0; i < numbers.length; i++) {
+    const text = textAt(values, i);
+    if (trims && text.trim() === '') continue;
+    const mayBeLong = text.length * MAX_GROWTH > rules.maxItemBytes;
+    if (mayBeLong && Buffer.byteLength(plainItem(text, rules)) > rules.maxItemBytes) {
+      throw reading.itemTooLong(numbers[i]);
+    }
+    strings.push(text);
+    kept.push(i);
+  }
+  const records = recordAt && ((index: number): string => recordAt(kept[index]));
+  return batchOf({ values: strings, numbers: kept, recordAt: records }, strings);
+}
+
+export function toBatch(given: Entries, reading: Reading): Batch {
+  const entries = reading.options.hex && !given.isBytes ? hexEntries(given, reading) : given;
+  const { values, isBytes } = entries;
+  const packed = 'data' in values && (isBytes ? values : normalizePacked(values, reading.rules));
+  if (!packed) return stringBatch(entries, reading);
+  checkSizes(packed, entries, reading);
+  return batchOf(entries, packed);
+}
+
+const PADDED = /^\s|\s$/;
+
+/** Whether white space could start with this byte in UTF-8. */
+const mayStartSpace = (byte: number): boolean =>
+  byte <= 0x20 || byte === 0xc2 || byte >> 2 === 0x38;
+
+function mayBePadded({ data, offsets }: PackedValues, index: number): boolean {
+  const last = data[offsets[index + 1] - 1];
+  return mayStartSpace(data[offsets[index]]) || last <= 0x20 || last >= 0x80;
+}
+
+/** Notes the items that start or end with white space, which is seldom meant. */
+export function notePadding({ values, numbers }: Entries, reading: Reading): void {
+  const packed = 'data' in values ? values : undefined;
+  for (let i = 0; i < numbers.length; i++) {
+    if (packed && !mayBePadded(packed, i)) continue;
+    if (PADDED.test(textAt(values, i))) reading.note('padded', numbers[i]);
+  }
+}

@@ -1,0 +1,7 @@
+/// <reference types="node" preserve="true" />
+export { hasDomain } from './domains.js';
+export { ListError } from './error.js';
+export { type List, readList } from './list.js';
+export type { Skipped } from './notes.js';
+export type { ListFormat, ListOptions } from './options.js';
+export type { ListInput } from './sources.js';

@@ -1,0 +1,91 @@
+// What a reading left out or found doubtful, counted over all its files.
+import { formatCount } from '../support/numbers.js';
+
+/** How many lines or entries were left out, for each reason that occurred. */
+export interface Skipped {
+  /** Lines of only spaces and tabs. */
+  readonly blank?: number;
+  /** With `skipInvalid`. */
+  readonly invalid?: number;
+  /** Hosts: `localhost` and the like. */
+  readonly boilerplate?: number;
+  /** Adblock: rules that allow something. */
+  readonly exceptions?: number;
+  /** Adblock: rules that block less than a whole domain. */
+  readonly narrower?: number;
+  /** Pwned Passwords: a count of 0. */
+  readonly padding?: number;
+  readonly belowMinCount?: number;
+  /** Records whose cell or field is absent, null or empty. */
+  readonly missing?: number;
+}
+
+/** @internal What is in parentheses makes the plural. */
+export const SKIPPED_NAMES: Record<keyof Skipped, string> = {
+  blank: 'blank line(s)',
+  invalid: 'invalid line(s)',
+  boilerplate: 'local name(s)',
+  exceptions: 'exception(s)',
+  narrower: 'narrower rule(s)',
+  padding: 'padding line(s)',
+  belowMinCount: 'under the least count',
+  missing: 'record(s) with no value',
+};
+
+type Warning = (count: string, first: string) => string;
+
+const WARNINGS = {
+  blank: (count) => `${count} of the lines held only spaces or tabs and were skipped.`,
+  invalid: (count, first) => `${count} of the lines were invalid and were skipped, first ${first}.`,
+  otherEncoding: (_, first) =>
+    `The text around ${first} is mostly not UTF-8. To keep it, pass \`encoding: 'windows-1252'\` or the like.`,
+  missing: (count, first) =>
+    `${count} of the records had no value and were skipped, first ${first}.`,
+  padded: (count, first) =>
+    `${count} of the lines start or end with white space, first ${first}. It counts as part of ` +
+    "the item, unless you build with `normalize: ['trim']`.",
+  uncanonical: (count, first) =>
+    `${count} of the names have capitals, a final dot or letters outside ASCII, first ${first}. ` +
+    "They match only as written, unless you build with `normalize: ['domain']`.",
+  wildcard: (count, first) =>
+    `${count} of the names start with "*." or ".", first ${first}. That was left off, so look up ` +
+    'parent domains too, with `hasDomain`.',
+  include: (count, first) =>
+    `${count} of the lines include other lists, first ${first}. Name those as inputs too.`,
+  commentLikeRow: (count, first) =>
+    `${count} of the lines start with # and were skipped as comments, first ${first}. If they ` +
+    'are rows, put their first cells in quotes.',
+  joinedRows: (count, first) =>
+    `${count} of the records have a quoted cell that spans what look like whole rows, first ` +
+    `${first}. Check for a stray quote.`,
+} satisfies Record<string, Warning>;
+
+/** @internal */
+export type Topic = keyof Skipped | keyof typeof WARNINGS;
+
+/** @internal */
+export class Notes {
+  readonly #topics = new Map<Topic, { count: number; file: string; line: number }>();
+
+  add(topic: Topic, file: string, line: number): void {
+    const known = this.#topics.get(topic);
+    if (known) known.count++;
+    else this.#topics.set(topic, { count: 1, file, line });
+  }
+
+  count(topic: Topic): number {
+    return this.#topics.get(topic)?.count ?? 0;
+  }
+
+  get skipped(): Skipped {
+    const topics = (Object.keys(SKIPPED_NAMES) as Topic[]).filter((topic) => this.count(topic) > 0);
+    return Object.fromEntries(topics.map((topic) => [topic, this.count(topic)]));
+  }
+
+  warnings(except: readonly Topic[]): string[] {
+    return (Object.entries(WARNINGS) as [Topic, Warning][]).flatMap(([topic, describe]) => {
+      const note = except.includes(topic) ? undefined : this.#topics.get(topic);
+      return note ? [describe(formatCount(note.count), `line ${note.line} of ${note.file}`)] : [];
+    });
+  }
+}

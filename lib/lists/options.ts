@@ -1,0 +1,121 @@
+import { typeError } from '../support/errors.js';
+import {
+  flag,
+  integer,
+  oneOf,
+  optionalFunction,
+  optionalInteger,
+  optionsOf,
+  wrongType,
+} from '../support/validate.js';
+import { encodingNamed } from './text/decode.js';
+/** How a list is laid out. `'auto'` takes a guess for each file. */
+export type ListFormat = 'lines' | 'hosts' | 'adblock' | 'json' | 'pwned' | 'csv' | 'tsv' | 'auto';
+
+export interface ListOptions {
+  /** By default each line is one exact item, with a warning if the list looks like another format. */
+  readonly format?: ListFormat;
+  /** CSV and TSV: the column's name, or its number from 1. */
+  readonly column?: string | number;
+  /** CSV and TSV: `false` if the first row is data. */
+  readonly header?: boolean;
+  /** JSON: the field of each record, such as `'a.b'`. Arrays on the way are entered. */
+  readonly field?: string;
+  /** Pwned Passwords: leave out hashes that were seen fewer times. Default 1. */
+  readonly minCount?: number;
+  /** Each item is bytes in hex, perhaps after `0x`. `'pwned'` implies it. */
+  readonly hex?: boolean;
+  /** For input with no byte-order mark. Default UTF-8. */
+  readonly encoding?: string;
+  /** Skip and count lines that are not text, or that break the hosts, pwned or hex format. */
+  readonly skipInvalid?: boolean;
+  /** By default each is a process warning with the code `KEYED_FILTERS_LIST`. */
+  readonly onWarning?: (message: string) => void;
+}
+
+/** @internal */
+export const FORMATS: readonly ListFormat[] = [
+  'lines',
+  'hosts',
+  'adblock',
+  'json',
+  'pwned',
+  'csv',
+  'tsv',
+  'auto',
+];
+
+/** @internal */
+export const LIST_OPTIONS = [
+  'format',
+  'column',
+  'header',
+  'field',
+  'minCount',
+  'hex',
+  'encoding',
+  'skipInvalid',
+  'onWarning',
+] as const;
+
+function optionalText(name: string, value: unknown): string | undefined {
+  if (value === undefined || typeof value === 'string') return value;
+  throw wrongType(name, 'a string', value);
+}
+
+function invalid(message: string): TypeError {
+  return typeError('ERR_INVALID_ARG_VALUE', message);
+}
+
+/** An option that its format would ignore is refused, since the caller meant something by it. */
+function checkCombination({ format, column, header, field, minCount, hex }: ListOptions): void {
+  const needs = (name: string, isGiven: boolean, formats: ListFormat[]): void => {
+    if (!isGiven || format === 'auto' || formats.includes(format as ListFormat)) return;
+    throw invalid(`\`${name}\` goes only with \`format: '${formats[0]}'\`.`);
+  };
+  if (column !== undefined && field !== undefined)
+    throw invalid('Give `column` or `field`, not both.');
+  needs('column', column !== undefined, ['csv', 'tsv']);
+  needs('field', field !== undefined, ['json']);
+  needs('minCount', minCount !== undefined, ['pwned']);
+  if (header === false && !/^[1-9]\d*$/.test(`${column}`)) {
+    throw invalid('With `header: false`, `column` must be a number, from 1.');
+  }
+  if (hex && (format === 'hosts' || format === 'adblock')) {
+    throw invalid(`\`hex: true\` does not go with \`format: '${format}'\`.`);
+  }
+}
+
+/** @internal */
+export function readListOptions(value: unknown): ListOptions {
+  const given = optionsOf(value, LIST_OPTIONS);
+  const column =
+    typeof given.column === 'number'
+      ? integer('column', given.column, 1)
+      : optionalText('column', given.column);
+  const field = optionalText('field', given.field);
+  const implied = column !== undefined ? 'csv' : field !== undefined ? 'json' : undefined;
+  const format = given.format === undefined ? undefined : oneOf('format', given.format, FORMATS);
+  const options: ListOptions = {
+    format: format === 'auto' ? (implied ?? format) : (format ?? implied),
+    column,
+    field,
+    header: given.header === undefined || flag('header', given.header),
+    minCount: optionalInteger('minCount', given.minCount, 1),
+    hex: flag('hex', given.hex),
+    encoding: optionalText('encoding', given.encoding),
+    skipInvalid: flag('skipInvalid', given.skipInvalid),
+    onWarning: optionalFunction('onWarning', given.onWarning),
+  };
+  checkCombination(options);
+  if (options.encoding !== undefined) encodingNamed(options.encoding);
+  return options;
+}
+
+/** @internal As they stand in a message: "`header: false, column: 2`". */
+export function spell(options: ListOptions): string {
+  const each = Object.entries(options).map(
+    ([name, value]) => `${name}: ${typeof value === 'string' ? `'${value}'` : value}`,
+  );
+  return `\`${each.join(', ')}\``;
+}

@@ -1,0 +1,84 @@
+// What every format works with, and what it gives back.
+import type { ItemRules } from '../items/item.js';
+import { ListError } from './error.js';
+import type { Notes, Topic } from './notes.js';
+import type { ListOptions } from './options.js';
+import type { Chunks } from './text/decode.js';
+
+/** Values side by side: value i is `data[offsets[i]]` up to `data[offsets[i + 1]]`. */
+export interface PackedValues {
+  readonly data: Buffer;
+  readonly offsets: Uint32Array;
+}
+
+/** The values found in a stretch of a file. */
+export interface Entries {
+  /** Text, unless `isBytes`. Packed text is valid UTF-8. */
+  readonly values: PackedValues | readonly string[];
+  readonly isBytes?: boolean;
+  /** The line of each, from 1. */
+  readonly numbers: Float64Array | readonly number[];
+  /** What a query prints for a match, if not the value. */
+  recordAt?(index: number): string;
+}
+
+export type Format = (chunks: Chunks, reading: Reading) => AsyncIterable<Entries>;
+
+export function textAt(values: Entries['values'], index: number): string {
+  if (!('data' in values)) return values[index];
+  return values.data.toString('utf8', values.offsets[index], values.offsets[index + 1]);
+}
+
+/** What a line or a record may hold besides its item. */
+const MAX_RECORD_BYTES = 2 ** 20;
+
+/** One pass over one file. */
+export class Reading {
+  constructor(
+    readonly file: string,
+    readonly options: ListOptions,
+    readonly rules: ItemRules,
+    private readonly notes: Notes,
+    readonly warn: (message: string) => void,
+  ) {}
+
+  /** The longest text that can stand for an item. */
+  get maxValueBytes(): number {
+    const { maxItemBytes, normalize } = this.rules;
+    return this.options.hex || normalize.includes('hex') ? 2 * maxItemBytes + 64 : maxItemBytes;
+  }
+
+  get maxRecordBytes(): number {
+    return this.maxValueBytes + MAX_RECORD_BYTES;
+  }
+
+  note(topic: Topic, line: number): void {
+    this.notes.add(topic, this.file, line);
+  }
+
+  error(line: number | undefined, problem: string): ListError {
+    return new ListError(this.file, line, problem);
+  }
+
+  /** Throws, unless such lines are to be skipped. */
+  invalid(line: number, problem: string): void {
+    if (!this.options.skipInvalid) throw this.error(line, problem);
+    this.note('invalid', line);
+  }
+
+  itemTooLong(line: number): ListError {
+    return this.error(
+      line,
+      `is longer than an item may be (${this.rules.maxItemBytes} bytes). Correct it, or build ` +
+        'with a larger `maxItemBytes`.',
+    );
+  }
+
+  recordTooLong(line: number): ListError {
+    return this.error(
+      line,
+      `is longer than a record may be (${this.maxRecordBytes} bytes: an item and 1 MiB). Check ` +
+        'its quotes and line ends, or build with a larger `maxItemBytes`.',
+    );
+  }
+}

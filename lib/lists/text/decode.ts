@@ -1,0 +1,105 @@
+// From bytes, perhaps gzipped and in any encoding, to chunks of UTF-8.
+import { pipeline } from 'node:stream';
+import { TextDecoder } from 'node:util';
+import { createGunzip } from 'node:zlib';
+import { typeError } from '../../support/errors.js';
+import type { Reading } from '../reading.js';
+
+export type Chunks = AsyncIterable<Buffer>;
+
+export const CHUNK_BYTES = 512 * 1024;
+/**
+ * For formats that make a string of each line. A larger chunk would outlive two young collections
+ * while it is parsed, and then hold its memory until a full one.
+ */
+export const SMALL_CHUNK_BYTES = 64 * 1024;
+
+/** Stands where the input could not be decoded. It is not UTF-8, so its line gets reported. */
+const UNDECODABLE = Buffer.of(0xff);
+
+export function markedEncoding(start: Uint8Array): string | undefined {
+  if (start[0] === 0xff && start[1] === 0xfe) return 'utf-16le';
+  if (start[0] === 0xfe && start[1] === 0xff) return 'utf-16be';
+  return start[0] === 0xef && start[1] === 0xbb && start[2] === 0xbf ? 'utf-8' : undefined;
+}
+
+/** At least the first `size` bytes, if there are as many, and the chunks as if untouched. */
+export async function peek(chunks: Chunks, size: number): Promise<[Buffer, Chunks]> {
+  const iterator = chunks[Symbol.asyncIterator]();
+  const seen: Buffer[] = [];
+  for (let length = 0; length < size; ) {
+    const { done, value } = await iterator.next();
+    if (done) break;
+    seen.push(value);
+    length += value.length;
+  }
+  const start = seen.length === 1 ? seen[0] : Buffer.concat(seen);
+  async function* whole(): Chunks {
+    yield start;
+    yield* { [Symbol.asyncIterator]: () => iterator };
+  }
+  return [start, whole()];
+}
+
+export function encodingNamed(name: string): string {
+  try {
+    return new TextDecoder(name).encoding;
+  } catch {
+    throw typeError(
+      'ERR_INVALID_ARG_VALUE',
+      `Unknown \`encoding\` "${name}". Try utf-8, utf-16le or windows-1252.`,
+    );
+  }
+}
+
+/** The strict decoder says whether the input is valid so far, and the lenient one where it is not. */
+async function* transcode(chunks: Chunks, encoding: string): Chunks {
+  const lenient = new TextDecoder(encoding);
+  let strict: TextDecoder | undefined = new TextDecoder(encoding, { fatal: true });
+  const convert = (chunk?: Buffer): Buffer => {
+    const options = { stream: chunk !== undefined };
+    const text = lenient.decode(chunk, options);
+    try {
+      strict?.decode(chunk, options);
+    } catch {
+      strict = undefined; // it has lost its place for good
+    }
+    if (strict) return Buffer.from(text);
+    const pieces = text.split('\ufffd').flatMap((piece) => [UNDECODABLE, Buffer.from(piece)]);
+    return Buffer.concat(pieces.slice(1));
+  };
+  for await (const chunk of chunks) yield convert(chunk);
+  yield convert();
+}
+
+/** What lists are also published in, by first bytes in hex, with the command that unpacks each. */
+const ARCHIVES: readonly [RegExp, string][] = [
+  [/^504b0304/, 'unzip -p'],
+  [/^377abcaf/, '7z x -so'],
+  [/^fd377a58/, 'xzcat'],
+  [/^28b52ffd/, 'zstdcat'],
+  [/^425a683.314159265359/, 'bzcat'],
+  [/^.{514}7573746172(00|202000)/, 'tar -xOf'],
+];
+
+/** A byte-order mark outranks the `encoding` option. */
+export async function utf8Chunks(
+  bytes: Chunks,
+  chunkBytes: number,
+  reading: Reading,
+): Promise<Chunks> {
+  let [start, chunks] = await peek(bytes, 4);
+  if (start[0] === 0x1f && start[1] === 0x8b) {
+    // A failure reaches the reader through the stream itself.
+    const unzipped = pipeline(chunks, createGunzip({ chunkSize: chunkBytes }), () => undefined);
+    [start, chunks] = await peek(unzipped, 4);
+  }
+  const signature = start.toString('hex', 0, 265);
+  const [, command] = ARCHIVES.find(([pattern]) => pattern.test(signature)) ?? [];
+  if (command) {
+    throw reading.error(undefined, `Only gzip is unpacked here. Unpack it first, with ${command}.`);
+  }
+  const { encoding } = reading.options;
+  const actual = markedEncoding(start) ?? (encoding ? encodingNamed(encoding) : 'utf-8');
+  return actual === 'utf-8' ? chunks : transcode(chunks, actual);
+}
