@@ -1,9 +1,13 @@
 // Both filters over a real blocklist: size, promised and measured rate, and speed.
 import { createRequire } from 'node:module';
 import { BloomFilter, CuckooFilter, engineInfo, FilterKey } from 'keyed-filters';
+import { readList } from 'keyed-filters/lists';
 
+// A file that holds a JSON array. A server would hand the list straight to fromAsync.
+const path = createRequire(import.meta.url).resolve('disposable-email-domains');
 /** @type {string[]} */
-const listed = createRequire(import.meta.url)('disposable-email-domains');
+const listed = [];
+for await (const domain of readList(path)) listed.push(domain);
 const falsePositiveRate = 1e-3;
 const key = FilterKey.generate();
 

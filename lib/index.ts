@@ -25,6 +25,7 @@ export type {
   CuckooOptions,
   FromOptions,
   LoadOptions,
+  SaveOptions,
 } from './filters/options.js';
 export { RotatingFilter } from './filters/rotating.js';
 export { ScalableBloomFilter } from './filters/scalable.js';

@@ -2,6 +2,7 @@
 import { drawChart } from '../support/chart.mjs';
 import { mean, printTable, short } from '../support/report.mjs';
 import { runAttacks } from './attacks.mjs';
+import { forgeWithCopies } from './copies.mjs';
 import { loadsWhenFull, PUBLISHED_LOAD } from './cuckoo-load.mjs';
 import { guaranteeCurves } from './curves.mjs';
 import { playGames } from './games.mjs';
@@ -112,6 +113,19 @@ await plot('attacks', {
     layer: [{ mark: 'bar', encoding: { color: { field: 'victim', legend: null } } }],
   },
 });
+
+printTable(
+  'Forging 20 targets with copies, at capacity 1,000, maxOperations 10^9 and rate 10^-6',
+  [true, false].map((sameSalt) => {
+    const result = forgeWithCopies({ capacity: 1000, targets: 20, sameSalt });
+    return {
+      copies: sameSalt ? 'restored' : 'built anew, each with its own salt',
+      ...result,
+      anyFalsePositive: short(result.anyFalsePositive),
+      'as predicted': verdict(result.forged === (sameSalt ? 20 : 0) && result.unseenMatches === 0),
+    };
+  }),
+);
 
 const games = playGames(20_000);
 printTable(

@@ -3,7 +3,7 @@ import { availableParallelism } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
 import { HAS, type Verb } from '../engine/engine.js';
 import { type Packed, slicePacked } from '../items/packed.js';
-import { listSource, readSource, type Source } from '../items/source.js';
+import { copyOfList, readSource, type Source } from '../items/source.js';
 import { readSignal, throwIfAborted } from '../support/abort.js';
 import type { Queue } from '../support/queue.js';
 import { optionsOf } from '../support/validate.js';
@@ -101,8 +101,7 @@ export async function batchAsync(
 ): Promise<Uint8Array> {
   const given = optionsOf(options, ['out', 'signal']);
   const signal = readSignal(given.signal);
-  // A copy, because callers commonly refill their array as soon as the call returns.
-  const source = Array.isArray(items) ? listSource(items.slice()) : readSource(items);
+  const source = readSource(copyOfList(items));
   const results = new Results(source, given.out);
   const run = (): Promise<void> => runBatchAsync(target, verb, source, results, signal);
   try {

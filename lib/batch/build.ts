@@ -2,7 +2,7 @@
 import { types } from 'node:util';
 import { ADD } from '../engine/engine.js';
 import { type ItemRules, readItemRules } from '../items/item.js';
-import { listSource, readSource, type Source } from '../items/source.js';
+import { copyOfList, listSource, readSource, type Source } from '../items/source.js';
 import type { Kind } from '../kinds/index.js';
 import { consume, readSignal, throwIfAborted } from '../support/abort.js';
 import { typeError } from '../support/errors.js';
@@ -63,8 +63,9 @@ function iterate(items: unknown, rules: ItemRules): AsyncIterator<unknown> | Ite
   if (typeof candidate[Symbol.asyncIterator] === 'function') {
     return candidate[Symbol.asyncIterator]();
   }
-  const source = readSource(items);
-  return source.form === 'iterable' ? source.items[Symbol.iterator]() : [items].values();
+  const batch = types.isSet(items) ? [...items] : copyOfList(items);
+  const source = readSource(batch);
+  return source.form === 'iterable' ? source.items[Symbol.iterator]() : [batch].values();
 }
 
 async function fill(

@@ -3,9 +3,13 @@ import { type AnyFilter, loadFilter, loadHeader } from '../filters/load.js';
 import type { FilterKey } from '../keys/key.js';
 import { CliError, naming } from './failure.js';
 
+export interface NameFlags {
+  readonly name?: string;
+}
+
 /** Loads any kind of filter, with errors that say which file they are about. */
-export function openFilter(path: string, key: FilterKey): Promise<AnyFilter> {
-  return about(path, loadFilter(path, { key }));
+export function openFilter(path: string, key: FilterKey, { name }: NameFlags): Promise<AnyFilter> {
+  return about(path, loadFilter(path, { key, name }));
 }
 
 export async function about<T>(path: string, reading: Promise<T>): Promise<T> {

@@ -1,8 +1,10 @@
 // What `build` and `add` have in common: feeding a list to a filter, and reporting on it.
 import type { Filter } from '../filters/filter.js';
 import type { Items } from '../items/packed.js';
+import { readSource } from '../items/source.js';
 import type { Batch } from '../lists/batch.js';
-import { type ListReader, oneAhead } from '../lists/reader.js';
+import { feed } from '../lists/feed.js';
+import type { ListReader } from '../lists/reader.js';
 import { FilterFullError } from '../support/errors.js';
 import { formatCount } from '../support/numbers.js';
 import { CliError } from './failure.js';
@@ -15,9 +17,9 @@ export async function* itemsOf(
 ): AsyncGenerator<Items> {
   let lines = 0;
   try {
-    for await (const batch of oneAhead(batches)) {
-      yield batch.items;
-      lines += batch.count;
+    for await (const items of feed(batches)) {
+      yield items;
+      lines += readSource(items).count ?? 0;
       progress.show(lines);
     }
   } finally {

@@ -43,3 +43,9 @@ export function parseSalt(text: string): Uint8Array {
   if (/^[0-9a-f]{32}$/i.test(text)) return Buffer.from(text, 'hex');
   throw new InvalidArgumentError('A salt is 32 hex digits, as inspect prints it.');
 }
+
+export function parseMode(text: string): number {
+  const [, digits] = /^(?:0o?)?([0-7]{3})$/.exec(text) ?? [];
+  if (digits) return Number.parseInt(digits, 8);
+  throw new InvalidArgumentError('A mode is three octal digits, such as 640.');
+}

@@ -11,12 +11,22 @@ import { keygen } from './commands/keygen.js';
 import { merge } from './commands/merge.js';
 import { plan } from './commands/plan.js';
 import { query } from './commands/query.js';
-import { parseCount, parseRate, parseSalt } from './numbers.js';
+import { parseCount, parseMode, parseRate, parseSalt } from './numbers.js';
 
 const INPUT = 'files or folders, gzipped or not; - for standard input';
 
+const MODE = new Option('--mode <octal>', "the saved file's permissions (default: 600)").argParser(
+  parseMode,
+);
+
 function withKey(command: Command): Command {
-  return command.option('--key-file <file>', 'where the key is (default: $KEYED_FILTERS_KEY)');
+  const name =
+    command.name() === 'build'
+      ? 'a name to save in it, which loading can ask for'
+      : 'refuse a filter with another name, or none';
+  return command
+    .option('--key-file <file>', 'where the key is (default: $KEYED_FILTERS_KEY)')
+    .option('--name <name>', name);
 }
 
 function withInput(command: Command): Command {
@@ -93,6 +103,7 @@ Numbers may be written as 1e6, 1,000,000, 10M, 2^30 or 0.1%. Errors exit with 2.
     .option('--capacity <n>', 'how many distinct items must fit (default: the lines)', parseCount)
     .option('--frozen', 'refuse later adds')
     .option('--salt <hex>', "another filter's salt, so that the two can be merged", parseSalt)
+    .addOption(MODE)
     .action(build);
 
   withItemRules(
@@ -105,11 +116,13 @@ Numbers may be written as 1e6, 1,000,000, 10M, 2^30 or 0.1%. Errors exit with 2.
   withInput(withKey(command('add', 'add a list to a saved filter', 'domains.kf more.txt')))
     .argument('<file>', 'the filter; it changes only if the whole list fits')
     .argument('<inputs...>', INPUT)
+    .addOption(MODE)
     .action(add);
 
   withKey(command('merge', 'join Bloom filters of one salt and size', 'a.kf b.kf --out all.kf'))
     .argument('<files...>', 'the filters')
     .requiredOption('--out <file>', 'where to save their union')
+    .addOption(MODE)
     .action(merge);
 
   withKey(command('inspect', 'describe a saved filter; with the key, verify it', 'domains.kf'))

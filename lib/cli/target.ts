@@ -1,9 +1,11 @@
 // Writing a filter file without losing what was there.
 import { constants, rmSync } from 'node:fs';
-import { access, realpath, stat, writeFile } from 'node:fs/promises';
+import { access, stat, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Filter } from '../filters/filter.js';
+import { findTarget } from '../storage/paths.js';
 import { CliError } from './failure.js';
+import { warn } from './output.js';
 
 const SIGNALS = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 };
 
@@ -21,22 +23,33 @@ export function handleSignals(): void {
   }
 }
 
-export async function saveTo(path: string, filter: Filter): Promise<void> {
+export interface SaveFlags {
+  readonly mode?: number;
+}
+
+export async function saveTo(path: string, filter: Filter, { mode }: SaveFlags): Promise<void> {
+  const before = ((await stat(path).catch(() => undefined))?.mode ?? 0) & 0o777;
   saving = new AbortController();
   try {
-    await filter.save(path, { signal: saving.signal });
+    await filter.save(path, { mode, signal: saving.signal });
   } finally {
     saving = undefined;
     if (interruptedWith) process.exit(interruptedWith);
+  }
+  if (mode === undefined && (before & 0o044) !== 0 && process.platform !== 'win32') {
+    warn(
+      `${path} is now for its owner only. If others must read it, pass --mode ${before.toString(8)}.`,
+    );
   }
 }
 
 /** Finds out before the work, not after it, that the output cannot or must not be written. */
 export async function checkTarget(path: string, keep: (string | undefined)[]): Promise<void> {
-  await access(dirname(path), constants.W_OK);
   const target = await stat(path).catch(() => undefined);
+  if (target && !target.isFile())
+    throw new CliError(`${path} is not a plain file. Choose another --out.`);
+  await access(dirname((await findTarget(path)).path), constants.W_OK);
   if (!target) return;
-  if (!target.isFile()) throw new CliError(`${path} is not a plain file. Choose another --out.`);
   for (const other of keep) {
     const source = other ? await stat(other).catch(() => undefined) : undefined;
     if (source?.ino === target.ino && source.dev === target.dev) {
@@ -47,7 +60,7 @@ export async function checkTarget(path: string, keep: (string | undefined)[]): P
 
 /** Returns the lock's path. It is held until exit: two commands that each loaded and saved a file would lose one's items. */
 export async function lockTarget(path: string): Promise<string> {
-  const lock = `${await realpath(path).catch(() => path)}.lock`;
+  const lock = `${(await findTarget(path)).path}.lock`;
   try {
     await writeFile(lock, `${process.pid}\n`, { flag: 'wx' });
   } catch (error) {

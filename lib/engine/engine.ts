@@ -34,9 +34,9 @@ export interface TableConfig {
 export interface Counters {
   readonly count: number;
   readonly operations: number;
-  /** Items given to the filter as it was built. They are not operations. */
+  /** Items that came in other than as operations: as it was built, or by a merge. */
   readonly initial: number;
-  /** How many of those it stored. */
+  /** How many of those it stored as it was built. 0 once it has been merged with anything. */
   readonly initialStored: number;
 }
 

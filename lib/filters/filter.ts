@@ -8,7 +8,8 @@ import { type Item, plainItem } from '../items/item.js';
 import type { Normalization } from '../items/normalize.js';
 import type { Items } from '../items/packed.js';
 import { readSource } from '../items/source.js';
-import { type FilePath, readPath, saveFile } from '../storage/file.js';
+import { type FilePath, readPath } from '../storage/paths.js';
+import { readMode, saveFile } from '../storage/save-file.js';
 import { toBytes, toReadable } from '../storage/writer.js';
 import { readSignal } from '../support/abort.js';
 import { typeError, wrongThis } from '../support/errors.js';
@@ -16,7 +17,7 @@ import { Queue } from '../support/queue.js';
 import { optionsOf } from '../support/validate.js';
 import type { Guarantee } from '../tables/guarantee.js';
 import type { ItemStore } from '../tables/item-store.js';
-import type { AbortOptions, BatchOptions } from './options.js';
+import type { AbortOptions, BatchOptions, SaveOptions } from './options.js';
 
 /** @internal Proves that a constructor was called by this package. */
 export const TRUSTED: symbol = Symbol('keyed-filters');
@@ -99,7 +100,7 @@ export abstract class Filter {
 
   /**
    * `addMany` without blocking the event loop. Async batches take effect in call order.
-   * Leave the items' bytes and `out` alone until it settles.
+   * Arrays and typed arrays of items are copied. Leave bytes and `out` alone until it settles.
    */
   addManyAsync(items: Items, options?: BatchOptions & AbortOptions): Promise<Uint8Array> {
     return Filter.#runAsync(this, ADD, items, options);
@@ -143,13 +144,15 @@ export abstract class Filter {
   }
 
   /**
-   * Writes the filter, as of this call, to a file that only its owner can read. The file is
-   * replaced atomically and flushed to disk, so a crash leaves the old one or the new one.
+   * Writes the filter, as of this call, to a file that by default only its owner can read. The file
+   * is replaced atomically and flushed to disk, so a crash leaves the old one or the new one. It
+   * keeps the old one's owner and group.
    */
-  async save(path: FilePath, options?: AbortOptions): Promise<void> {
+  async save(path: FilePath, options?: SaveOptions): Promise<void> {
     const store = own(this);
-    const signal = readSignal(optionsOf(options, ['signal']).signal);
-    await saveFile(readPath(path), store.saved(), signal);
+    const given = optionsOf(options, ['mode', 'signal']);
+    const [mode, signal] = [readMode(given.mode), readSignal(given.signal)];
+    await saveFile(readPath(path), store.saved(), mode, signal);
   }
 
   /** Frees the table and wipes the subkeys now, instead of at collection. Safe to repeat. */
@@ -193,6 +196,11 @@ export abstract class Filter {
 
   get engine(): EngineName {
     return own(this).engine.name;
+  }
+
+  /** The name that it was made with, which is saved and authenticated. */
+  get name(): string | undefined {
+    return own(this).definition.name;
   }
 
   /** The id of the key that it was made with. */

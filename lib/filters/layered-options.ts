@@ -11,7 +11,10 @@ export interface ScalableOptions extends RuntimeOptions, ItemOptions {
 }
 
 interface RotationHooks {
-  /** The time in milliseconds. Default `Date.now`. If it jumps back, time stands still. */
+  /**
+   * The time in milliseconds. If it jumps back, time stands still. By default, age is measured on
+   * the monotonic clock, and on the wall clock only between a save and a load.
+   */
   readonly clock?: () => number;
   /** Called after each turn, from within the call that caused it. */
   readonly onRotate?: (event: RotateEvent) => void;

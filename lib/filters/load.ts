@@ -7,9 +7,10 @@ import {
   type Kind,
   type SavedKind,
 } from '../kinds/index.js';
-import { type FilePath, loadFile, readStart } from '../storage/file.js';
-import { HEADER_BYTES } from '../storage/header.js';
-import { decodeBytes, decodeStream, Feed, readHead } from '../storage/reader.js';
+import { MAX_HEADER_BYTES } from '../storage/header.js';
+import { loadFile, readStart } from '../storage/load-file.js';
+import type { FilePath } from '../storage/paths.js';
+import { decodeBytes, decodeStream, peekHead } from '../storage/reader.js';
 import { viewBytes } from '../support/bytes.js';
 import { keyedDecoder } from '../tables/decode.js';
 import { describeTable } from '../tables/format.js';
@@ -33,6 +34,7 @@ export type AnyLoadOptions = LoadOptions & RotatingLoadOptions;
 export interface FilterHeader {
   readonly version: number;
   readonly kind: SavedKind;
+  readonly name?: string;
   readonly keyId: string;
   readonly salt: Uint8Array;
   /** For a Bloom or cuckoo filter. */
@@ -96,10 +98,8 @@ export function filterFromStream(
  * const key = keys.get(readHeader(bytes).keyId);
  */
 export function readHeader(bytes: Uint8Array): FilterHeader {
-  const feed = new Feed(readHead());
-  feed.push(viewBytes('The saved filter', bytes).subarray(0, HEADER_BYTES));
-  const { header } = feed.finish();
-  const { fields: _, salt, ...rest } = header;
+  const { header } = peekHead(viewBytes('The saved filter', bytes));
+  const { fields: _, isLayer: __, salt, ...rest } = header;
   return {
     ...rest,
     salt: new Uint8Array(Buffer.from(salt, 'hex')),
@@ -109,5 +109,5 @@ export function readHeader(bytes: Uint8Array): FilterHeader {
 
 /** {@link readHeader} for a file, of which it reads only the start. */
 export async function loadHeader(path: FilePath): Promise<FilterHeader> {
-  return readHeader(await readStart(path, HEADER_BYTES));
+  return readHeader(await readStart(path, MAX_HEADER_BYTES));
 }

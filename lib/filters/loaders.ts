@@ -1,7 +1,8 @@
 // The three static calls with which each class opens its own saved copies.
 
 import { assertKind, type SavedKind } from '../kinds/index.js';
-import { type FilePath, loadFile } from '../storage/file.js';
+import { loadFile } from '../storage/load-file.js';
+import type { FilePath } from '../storage/paths.js';
 import { type Decoding, decodeBytes, decodeStream, type Head } from '../storage/reader.js';
 import { type Context, keyedDecoder } from '../tables/decode.js';
 import type { Filter } from './filter.js';

@@ -4,9 +4,14 @@ import type { ItemOptions } from '../items/item.js';
 import type { FilterKey } from '../keys/key.js';
 import type { BudgetCallback } from '../tables/settings.js';
 
-/** What holds for this process only, and is not saved. */
+/** What every kind takes, both to be created and to be loaded. Only `name` is saved. */
 export interface RuntimeOptions {
   readonly key: FilterKey;
+  /**
+   * Up to 255 bytes, saved and authenticated. On loading, a file with another name or with none is
+   * refused, so that no other filter under the same key can stand in for it.
+   */
+  readonly name?: string;
   /** By default `'native'` where it works, else `'js'`. Results are the same. */
   readonly engine?: EngineName;
   /** The most memory for tables. By default, all that this process may use. */
@@ -60,7 +65,7 @@ export type CuckooOptions = CommonOptions & (CuckooCapacityOptions | CuckooShape
 
 /** The options of `fromAsync`. */
 export type BuildOptions<T> = T & {
-  /** Refuse every later add. A frozen filter has the paper's stronger, immutable bound. */
+  /** Refuse every later add. It changes neither the size nor any figure. */
   readonly frozen?: boolean;
 };
 
@@ -76,4 +81,9 @@ export interface BatchOptions {
 
 export interface AbortOptions {
   readonly signal?: AbortSignal;
+}
+
+export interface SaveOptions extends AbortOptions {
+  /** The file's permissions, whatever the umask. Default `0o600`. */
+  readonly mode?: number;
 }

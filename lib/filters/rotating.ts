@@ -1,16 +1,11 @@
 import { readGoal } from '../bounds/sizing.js';
 import { ITEM_OPTIONS } from '../items/item.js';
 import { type FilterKey, requireKey } from '../keys/key.js';
-import {
-  decodeRotation,
-  HOOK_OPTIONS,
-  MAX_GENERATIONS,
-  ROTATION_LOAD_OPTIONS,
-  Rotation,
-} from '../layers/rotation.js';
+import { decodeRotation, ROTATION_LOAD_OPTIONS } from '../layers/decode-rotation.js';
+import { HOOK_OPTIONS, MAX_GENERATIONS, Rotation } from '../layers/rotation.js';
 import { newStackDefinition } from '../layers/stack.js';
 import { optionalInteger, optionsOf, readOptions } from '../support/validate.js';
-import { LOCAL_OPTIONS, readLocalSettings } from '../tables/settings.js';
+import { COMMON_OPTIONS, readLocalSettings } from '../tables/settings.js';
 import { Filter, storeOf, TRUSTED } from './filter.js';
 import type { RotatingLoadOptions, RotatingOptions } from './layered-options.js';
 import { type Opener, withLoaders } from './loaders.js';
@@ -22,7 +17,7 @@ const SIZING_OPTIONS = [
   'maxAgeMs',
   'maxOperations',
 ];
-const OPTIONS = [...SIZING_OPTIONS, ...HOOK_OPTIONS, ...ITEM_OPTIONS, ...LOCAL_OPTIONS];
+const OPTIONS = [...SIZING_OPTIONS, ...HOOK_OPTIONS, ...ITEM_OPTIONS, ...COMMON_OPTIONS];
 
 /** @internal */
 export const rotatingOpener: Opener<RotatingFilter> = {
@@ -73,6 +68,7 @@ export class RotatingFilter extends withLoaders<Filter, RotatingFilter, Rotating
    *
    * @throws `FilterFullError` if it would forget an item younger than `maxAgeMs`, or if the key has
    * already changed `generations` times within the live window.
+   * @throws `ERR_TABLE_TOO_LARGE` if the new key's table could take the filter past `maxBytes`.
    */
   rotate(options?: { readonly key?: FilterKey }): void {
     const rotation = storeOf(this, Rotation);

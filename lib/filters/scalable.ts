@@ -3,18 +3,18 @@ import { ITEM_OPTIONS } from '../items/item.js';
 import { decodeGrowth, Growth } from '../layers/growth.js';
 import { newStackDefinition } from '../layers/stack.js';
 import { integer, readOptions } from '../support/validate.js';
-import { LOCAL_OPTIONS, readLocalSettings } from '../tables/settings.js';
+import { COMMON_OPTIONS, readLocalSettings } from '../tables/settings.js';
 import { Filter, storeOf, TRUSTED } from './filter.js';
 import type { ScalableOptions } from './layered-options.js';
 import { type Opener, withLoaders } from './loaders.js';
 import type { RuntimeOptions } from './options.js';
 
-const OPTIONS = ['initialCapacity', 'falsePositiveRate', ...ITEM_OPTIONS, ...LOCAL_OPTIONS];
+const OPTIONS = ['initialCapacity', 'falsePositiveRate', ...ITEM_OPTIONS, ...COMMON_OPTIONS];
 
 /** @internal */
 export const scalableOpener: Opener<ScalableBloomFilter> = {
   kind: 'scalable',
-  options: LOCAL_OPTIONS,
+  options: COMMON_OPTIONS,
   *decode(head, context) {
     return new ScalableBloomFilter(TRUSTED, yield* decodeGrowth(head, context));
   },

@@ -14,7 +14,7 @@ export const NORMALIZATIONS: readonly Normalization[] = [
 ];
 
 /** @internal Whether a release that knows only format version 1 would leave one of these out. */
-export function needsVersion2(steps: readonly Normalization[]): boolean {
+export function isNewInVersion2(steps: readonly Normalization[]): boolean {
   return steps.includes('hex') || steps.includes('domain');
 }
 

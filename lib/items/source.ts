@@ -14,6 +14,14 @@ export function listSource(items: ArrayLike<unknown>): Source {
   return { form: 'list', count: items.length, items };
 }
 
+/** For a batch that is read later: callers commonly refill their array as soon as the call returns. */
+export function copyOfList(value: unknown): unknown {
+  if (Array.isArray(value)) return value.slice();
+  if (!types.isTypedArray(value) || types.isUint8Array(value)) return value;
+  assertAttached('items', value);
+  return Uint8Array.prototype.slice.call(value);
+}
+
 export function readSource(value: unknown): Source {
   if (Array.isArray(value)) return listSource(value);
   const isObject = typeof value === 'object' && value !== null;

@@ -1,8 +1,9 @@
-import { createHmac, createSecretKey, type KeyObject, randomBytes } from 'node:crypto';
+import { createSecretKey, type KeyObject, randomBytes } from 'node:crypto';
 import { inspect, types } from 'node:util';
 import { viewBytes } from '../support/bytes.js';
 import { rangeError, typeError, wrongThis } from '../support/errors.js';
 import { describeType, wrongType } from '../support/validate.js';
+import { externalSigner, localSigner, type Signer } from './signer.js';
 
 const MIN_BYTES = 32;
 const MAX_BYTES = 64;
@@ -11,7 +12,10 @@ const HOW_TO =
   '`openssl rand -hex 32`, and read its text with FilterKey.fromString().';
 
 const trusted = Symbol('FilterKey');
-const secrets = new WeakMap<object, KeyObject | undefined>();
+const signers = new WeakMap<object, Signer | undefined>();
+
+/** @internal A second handle, which outlives `destroy()` on the first. */
+export let retainKey: (key: FilterKey) => FilterKey;
 
 function checkLength(bytes: number): void {
   if (bytes < MIN_BYTES || bytes > MAX_BYTES) {
@@ -50,7 +54,11 @@ export class FilterKey {
   /** A public fingerprint: 16 hex digits that tell keys apart and reveal nothing of them. */
   readonly id: string;
 
-  private constructor(token: symbol, secret: KeyObject) {
+  static {
+    retainKey = (key) => new FilterKey(trusted, signerOf(key), key.id);
+  }
+
+  private constructor(token: symbol, signer: Signer, id?: string) {
     if (token !== trusted) {
       throw typeError(
         'ERR_INVALID_ARG_TYPE',
@@ -58,11 +66,8 @@ export class FilterKey {
       );
     }
     // Subkey inputs hold a zero byte and this one has none, so the id is unrelated to them all.
-    this.id = createHmac('sha512', secret)
-      .update('keyed-filters/1 key-id')
-      .digest('hex')
-      .slice(0, 16);
-    secrets.set(this, secret);
+    this.id = id ?? signer.sign(Buffer.from('keyed-filters/1 key-id')).toString('hex', 0, 8);
+    signers.set(this, signer);
     Object.freeze(this);
   }
 
@@ -76,7 +81,7 @@ export class FilterKey {
     if (types.isUint8Array(secret)) {
       const bytes = viewBytes('The key', secret);
       checkLength(bytes.length);
-      return new FilterKey(trusted, createSecretKey(bytes));
+      return new FilterKey(trusted, localSigner(createSecretKey(bytes)));
     }
     if (!types.isKeyObject(secret) || secret.type !== 'secret') {
       throw typeError(
@@ -85,7 +90,7 @@ export class FilterKey {
       );
     }
     checkLength(secret.symmetricKeySize ?? 0);
-    return new FilterKey(trusted, secret);
+    return new FilterKey(trusted, localSigner(secret));
   }
 
   /** Reads a key written as hex, base64 or base64url. White space around it is ignored. */
@@ -94,6 +99,19 @@ export class FilterKey {
     const bytes = decodeKey(text.trim());
     if (!bytes) throw typeError('ERR_INVALID_KEY', `The key is not hex or base64. ${HOW_TO}`);
     return FilterKey.#consume(bytes);
+  }
+
+  /**
+   * A key that stays in a hardware module. `sign` returns the 64 bytes of HMAC-SHA-512 of a message,
+   * synchronously. It is called here, and whenever a table is made or loaded, never for an item.
+   * If it throws, so does that call, and nothing is lost. The subkeys it gives do live in memory.
+   *
+   * @example
+   * const key = FilterKey.external((message) => hsm.hmacSha512(handle, message));
+   */
+  static external(sign: (message: Buffer) => Uint8Array): FilterKey {
+    if (typeof sign !== 'function') throw wrongType('The signer', 'a function', sign);
+    return new FilterKey(trusted, externalSigner(sign));
   }
 
   static #consume(bytes: Buffer): FilterKey {
@@ -106,7 +124,10 @@ export class FilterKey {
 
   /** A copy of the secret bytes, for your secret store. This is the only way to get them out. */
   exportSecret(): Buffer {
-    return secretOf(self(this)).export();
+    const { secret } = signerOf(self(this));
+    if (!secret)
+      throw typeError('ERR_INVALID_KEY', `Key ${this.id} is external, so it cannot be exported.`);
+    return secret.export();
   }
 
   /**
@@ -114,7 +135,7 @@ export class FilterKey {
    * make or load no filter; those that are open go on working.
    */
   destroy(): void {
-    secrets.set(self(this), undefined);
+    signers.set(self(this), undefined);
   }
 
   toString(): string {
@@ -132,31 +153,26 @@ export class FilterKey {
 }
 
 function self(key: FilterKey): FilterKey {
-  if (!secrets.has(key)) throw wrongThis('FilterKey');
+  if (!signers.has(key)) throw wrongThis('FilterKey');
   return key;
 }
 
-function secretOf(key: FilterKey): KeyObject {
-  const secret = secrets.get(key);
-  if (!secret) throw typeError('ERR_KEY_DESTROYED', `Key ${key.id} was destroyed. Load it again.`);
-  return secret;
+function signerOf(key: FilterKey): Signer {
+  const signer = signers.get(key);
+  if (!signer) throw typeError('ERR_KEY_DESTROYED', `Key ${key.id} was destroyed. Load it again.`);
+  return signer;
 }
 
 /** @internal */
 export function requireKey(value: unknown): FilterKey {
-  if (!secrets.has(value as object)) {
+  if (!signers.has(value as object)) {
     throw typeError(
       'ERR_INVALID_KEY',
       `key must be a FilterKey, got ${describeType(value)}. ${HOW_TO}`,
     );
   }
-  secretOf(value as FilterKey);
+  signerOf(value as FilterKey);
   return value as FilterKey;
-}
-
-/** @internal A second handle, which outlives `destroy()` on the first. */
-export function retainKey(key: FilterKey): FilterKey {
-  return FilterKey.from(secretOf(key));
 }
 
 /** @internal Lends `use` the 64 bytes of subkeys for a label and salt, and wipes them after. */
@@ -166,7 +182,7 @@ export function withMaterial<T>(
   salt: Uint8Array,
   use: (material: Buffer) => T,
 ): T {
-  const material = createHmac('sha512', secretOf(key)).update(`${label}\0`).update(salt).digest();
+  const material = signerOf(key).sign(Buffer.concat([Buffer.from(`${label}\0`), salt]));
   try {
     return use(material);
   } finally {

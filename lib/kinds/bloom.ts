@@ -101,6 +101,7 @@ function smallest(target: Target<BloomParams>): BloomParams | undefined {
 export const bloom: TableKind<BloomParams> = {
   name: 'bloom',
   code: 1,
+  since: 1,
   className: 'BloomFilter',
   title: 'Bloom',
 

@@ -71,6 +71,7 @@ function smallest(target: Target<CuckooParams>, slots: number): CuckooParams | u
 export const cuckoo: TableKind<CuckooParams> = {
   name: 'cuckoo',
   code: 2,
+  since: 1,
   className: 'CuckooFilter',
   title: 'cuckoo',
 

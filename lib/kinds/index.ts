@@ -24,8 +24,8 @@ export type SavedKind = Kind | 'scalable' | 'rotating';
 
 export const SAVED_KINDS: Readonly<Record<SavedKind, SavedKindInfo<SavedKind>>> = {
   ...TABLE_KINDS,
-  scalable: { name: 'scalable', code: 3, className: 'ScalableBloomFilter' },
-  rotating: { name: 'rotating', code: 4, className: 'RotatingFilter' },
+  scalable: { name: 'scalable', code: 3, since: 1, className: 'ScalableBloomFilter' },
+  rotating: { name: 'rotating', code: 4, since: 1, className: 'RotatingFilter' },
 };
 
 export function isTableKind(name: SavedKind): name is Kind {

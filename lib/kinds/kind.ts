@@ -6,6 +6,8 @@ export interface SavedKindInfo<Name extends string = string> {
   readonly name: Name;
   /** Its number in a saved header. */
   readonly code: number;
+  /** The first format version that has it. */
+  readonly since: number;
   readonly className: string;
 }
 

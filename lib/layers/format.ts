@@ -1,11 +1,18 @@
-// The saved form of a filter with layers: each layer's record, then that layer as a whole saved
-// filter. The outer tag covers every record and every layer's final tag, in order, so no layer can
-// be dropped, moved, or swapped for another copy of itself.
-
+// The saved form of a filter with layers: a summary, then each layer's record and saved table. The
+// outer tag covers them all, in order, so no layer can be dropped, moved or rolled back. Each layer's
+// own tags are bound to the outer header, so none opens alone.
+import { createHmac, createSecretKey, type KeyObject } from 'node:crypto';
 import { deriveAuthKey, type FilterKey } from '../keys/key.js';
-import { tableBytes } from '../kinds/index.js';
-import { assertPlausible, type Header, readInteger } from '../storage/header.js';
+import { type SavedKind, tableBytes } from '../kinds/index.js';
 import {
+  assertPlausible,
+  encodeHeader,
+  type Header,
+  readInteger,
+  tagIn,
+} from '../storage/header.js';
+import {
+  authKeyFor,
   closeEnvelope,
   type Decoding,
   type Head,
@@ -16,6 +23,7 @@ import {
 import { envelope, type Saved } from '../storage/writer.js';
 import { dataView } from '../support/bytes.js';
 import { type Context, decodeTable } from '../tables/decode.js';
+import type { Binding } from '../tables/format.js';
 import type { KeyedTable } from '../tables/keyed-table.js';
 import type { LocalSettings } from '../tables/settings.js';
 
@@ -24,16 +32,23 @@ export interface StoredLayer {
   readonly record: number[];
 }
 
+export interface StoredStack {
+  /** Bytes whose meaning depends on the kind. */
+  readonly summary: Buffer;
+  readonly layers: readonly StoredLayer[];
+}
+
 /** What a kind of filter allows in its saved form. */
 export interface LayerRules {
   readonly headerFields: number;
+  readonly summaryBytes: number;
   readonly recordFields: number;
   /** Whether the header's own values are in range. */
   accepts(header: Header): boolean;
   settingsFor(layer: Header): LocalSettings;
 }
 
-const labelOf = ({ kind }: Header): string => `keyed-filters/1 ${kind}`;
+const labelOf = (kind: SavedKind): string => `keyed-filters/1 ${kind}`;
 
 function encodeRecord(record: readonly number[]): Buffer {
   const bytes = Buffer.alloc(8 * record.length);
@@ -41,12 +56,43 @@ function encodeRecord(record: readonly number[]): Buffer {
   return bytes;
 }
 
-export function saveLayers(header: Header, key: FilterKey, layers: readonly StoredLayer[]): Saved {
-  const authKey = deriveAuthKey(key, labelOf(header), Buffer.from(header.salt, 'hex'));
-  const pieces = layers.map(({ table, record }) => [encodeRecord(record), table.saved()] as const);
-  return envelope(header, authKey, {
-    byteLength: pieces.reduce((sum, [record, saved]) => sum + record.length + saved.byteLength, 0),
+function bindingTo(head: Uint8Array, index: number): Binding {
+  return (authKey) => {
+    const mac = createHmac('sha256', authKey).update('keyed-filters/2 layer\0');
+    const bytes = mac
+      .update(tagIn(head))
+      .update(encodeRecord([index]))
+      .digest();
+    const bound = createSecretKey(bytes);
+    bytes.fill(0);
+    return bound;
+  };
+}
+
+export function stackAuthKey(
+  { kind, salt }: Pick<Header, 'kind' | 'salt'>,
+  key: FilterKey,
+): KeyObject {
+  return deriveAuthKey(key, labelOf(kind), Buffer.from(salt, 'hex'));
+}
+
+export function saveLayers(
+  header: Header,
+  authKey: KeyObject,
+  { summary, layers }: StoredStack,
+): Saved {
+  const head = encodeHeader(header, authKey);
+  const pieces = layers.map(
+    ({ table, record }, i) => [encodeRecord(record), table.saved(bindingTo(head, i))] as const,
+  );
+  return envelope(head, authKey, {
+    byteLength: pieces.reduce(
+      (sum, [record, saved]) => sum + record.length + saved.byteLength,
+      summary.length,
+    ),
     *chunks(bufferFor, mac) {
+      mac.update(summary);
+      if (summary.length > 0) yield summary;
       for (const [record, saved] of pieces) {
         mac.update(record);
         if (record.length > 0) yield record;
@@ -59,17 +105,24 @@ export function saveLayers(header: Header, key: FilterKey, layers: readonly Stor
   });
 }
 
+/** Version 1 has no summary, and its layers are not bound. */
 export function* decodeLayers(
   head: Head,
   context: Context,
   rules: LayerRules,
-): Decoding<StoredLayer[]> {
+): Decoding<StoredStack & { authKey: KeyObject }> {
   const { header } = head;
-  const mac = openEnvelope(head, labelOf(header), context.local.key);
+  const authKey = authKeyFor(header, labelOf(header.kind), context.local.key);
+  const mac = openEnvelope(head, authKey, context.name);
   const [layerCount, ...fields] = header.fields;
-  assertPlausible(layerCount >= 1 && header.capacity !== undefined && !header.frozen);
+  assertPlausible(
+    layerCount >= 1 && header.capacity !== undefined && !header.frozen && !header.isLayer,
+  );
   assertPlausible(fields.slice(rules.headerFields).every((value) => value === 0));
   assertPlausible(rules.accepts(header));
+  const isBound = header.version >= 2;
+  const summary = yield* readExactly(isBound ? rules.summaryBytes : 0);
+  mac.update(summary);
 
   const layers: StoredLayer[] = [];
   let used = 0;
@@ -79,15 +132,18 @@ export function* decodeLayers(
       readInteger(dataView(bytes), 8 * i),
     );
     const inner = yield* readHead();
-    const { kind, frozen, operations, maxItemBytes } = inner.header;
+    const { kind, name, isLayer, frozen, operations, maxItemBytes } = inner.header;
     assertPlausible(kind === 'bloom' && !frozen && operations <= header.operations);
-    assertPlausible(maxItemBytes === header.maxItemBytes);
+    assertPlausible(
+      isLayer === isBound && name === undefined && maxItemBytes === header.maxItemBytes,
+    );
     const local = { ...rules.settingsFor(inner.header), bytesInUse: used };
-    const { table, tag } = yield* decodeTable(inner, local, context);
+    const binding = isBound ? bindingTo(head.bytes, layers.length) : undefined;
+    const { table, tag } = yield* decodeTable(inner, local, { ...context, name }, binding);
     used += tableBytes(table.definition.params);
     mac.update(bytes).update(tag);
     layers.push({ table, record });
   }
   yield* closeEnvelope(mac);
-  return layers;
+  return { summary, layers, authKey };
 }

@@ -1,5 +1,6 @@
 // What stands behind a scalable filter.
-import type { SizingGoal } from '../bounds/sizing.js';
+import type { KeyObject } from 'node:crypto';
+import { type SizingGoal, sizingFor, tableSearch } from '../bounds/sizing.js';
 import { ADD } from '../engine/engine.js';
 import type { PlainItem } from '../items/item.js';
 import { type Packed, pickPacked } from '../items/packed.js';
@@ -11,7 +12,7 @@ import type { TableDefinition } from '../tables/definition.js';
 import type { Progress } from '../tables/item-store.js';
 import { KeyedTable } from '../tables/keyed-table.js';
 import type { LocalSettings } from '../tables/settings.js';
-import { decodeLayers } from './format.js';
+import { decodeLayers, type StoredStack } from './format.js';
 import { LayerStack, type StackDefinition } from './stack.js';
 
 /** Layer i has (1 - r) r^i of the rate, which sums to at most all of it. */
@@ -21,8 +22,8 @@ export class Growth extends LayerStack {
   /** The maxBytes that the caller gave, which is saved; or 0. */
   readonly #cap: number;
 
-  constructor(definition: StackDefinition, local: LocalSettings, cap: number) {
-    super(definition, { ...local, maxBytes: cap || local.maxBytes });
+  constructor(definition: StackDefinition, local: LocalSettings, cap: number, authKey?: KeyObject) {
+    super(definition, { ...local, maxBytes: cap || local.maxBytes }, authKey);
     this.#cap = cap;
   }
 
@@ -38,7 +39,7 @@ export class Growth extends LayerStack {
       capacity: this.definition.capacity * 2 ** index,
       falsePositiveRate: this.definition.falsePositiveRate * (1 - TIGHTENING) * TIGHTENING ** index,
     };
-    return this.definitionFor(goal);
+    return this.definitionFor(sizingFor(tableSearch('bloom'), goal, this.rules.maxItemBytes));
   }
 
   #bytesAfterGrowing(): number {
@@ -80,22 +81,23 @@ export class Growth extends LayerStack {
     return { processed: answered, failure };
   }
 
-  protected headerFields(): number[] {
-    return [this.#cap];
+  protected stored(): StoredStack & { fields: number[] } {
+    return { fields: [this.#cap], summary: Buffer.alloc(0), layers: this.layers };
   }
 }
 
 export function* decodeGrowth(head: Head, context: Context): Decoding<Growth> {
   const { header } = head;
   const { local, options } = context;
-  const layers = yield* decodeLayers(head, context, {
+  const { layers, authKey } = yield* decodeLayers(head, context, {
     headerFields: 1,
+    summaryBytes: 0,
     recordFields: 0,
     accepts: ({ maxOperations }) => maxOperations === undefined,
     settingsFor: () => local,
   });
   const cap = options.maxBytes === undefined ? header.fields[1] : local.maxBytes;
-  const growth = new Growth(header as StackDefinition, local, cap);
+  const growth = new Growth(header as StackDefinition, local, cap, authKey);
   for (const { table, record } of layers) growth.adopt(table, record);
   return growth;
 }

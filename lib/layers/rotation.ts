@@ -1,31 +1,26 @@
 // What stands behind a rotating filter. A generation is one layer, or more if the key changed in it.
+import type { KeyObject } from 'node:crypto';
+import type { Sizing } from '../bounds/sizing.js';
 import { ADD } from '../engine/engine.js';
 import type { PlainItem } from '../items/item.js';
 import type { Packed } from '../items/packed.js';
-import { type FilterKey, requireKey, retainKey } from '../keys/key.js';
+import { type FilterKey, retainKey } from '../keys/key.js';
 import { tableBytes } from '../kinds/index.js';
-import { assertPlausible } from '../storage/header.js';
-import type { Decoding, Head } from '../storage/reader.js';
-import { BudgetExceededError, FilterFullError, WrongKeyError } from '../support/errors.js';
-import { numberBetween, type Options, optionalFunction, wrongType } from '../support/validate.js';
-import type { Context } from '../tables/decode.js';
-import type { TableDefinition } from '../tables/definition.js';
+import { BudgetExceededError, FilterFullError } from '../support/errors.js';
+import { type Options, optionalFunction } from '../support/validate.js';
 import type { FilterStatus, Progress } from '../tables/item-store.js';
 import { KeyedTable } from '../tables/keyed-table.js';
-import { assertFits, LOCAL_OPTIONS, type LocalSettings } from '../tables/settings.js';
-import { decodeLayers } from './format.js';
+import { assertFits, type LocalSettings } from '../tables/settings.js';
+import { type Clock, injectedClock, systemClock } from './clock.js';
+import { addExposure, type Exposure, encodeExposure, NO_EXPOSURE } from './exposure.js';
+import { type StoredLayer, type StoredStack, stackAuthKey } from './format.js';
+import { type GenerationSizes, generationSizes } from './generation-size.js';
 import { type Layer, LayerStack, type StackDefinition } from './stack.js';
 
 export const MAX_GENERATIONS = 64;
 export const HOOK_OPTIONS: readonly string[] = ['clock', 'onRotate'];
-export const ROTATION_LOAD_OPTIONS: readonly string[] = [
-  ...LOCAL_OPTIONS,
-  ...HOOK_OPTIONS,
-  'previousKeys',
-];
-
 /** Indexes into a layer's record. */
-const GENERATION = 0;
+export const GENERATION = 0;
 const LAST_ADD = 1;
 
 export interface RotateEvent {
@@ -39,7 +34,7 @@ export interface Schedule {
   readonly generations: number;
   /** 0 for no limit. */
   readonly maxAgeMs: number;
-  /** The latest time seen. It never goes back, so neither does any item's age. */
+  /** The clock's last reading. */
   now: number;
   /** When the newest generation began, by the clock and in operations. */
   turnedAt: number;
@@ -48,29 +43,69 @@ export interface Schedule {
 
 export class Rotation extends LayerStack {
   readonly schedule: Schedule;
-  readonly #clock: () => number;
+  readonly #clock: Clock | undefined;
   readonly #onRotate: ((event: RotateEvent) => void) | undefined;
+  readonly #sizes: GenerationSizes;
+  #sizing: Sizing;
+  #retired: Exposure = NO_EXPOSURE;
 
   constructor(
     definition: StackDefinition,
     local: LocalSettings,
     schedule: Schedule,
     hooks: Options,
+    authKey?: KeyObject,
   ) {
-    super(definition, { ...local, fullAtCapacity: true });
+    super(definition, { ...local, fullAtCapacity: true }, authKey);
     this.schedule = schedule;
-    this.#clock = optionalFunction('clock', hooks.clock) ?? (() => Date.now());
+    const clock = optionalFunction<() => number>('clock', hooks.clock);
+    if (schedule.maxAgeMs > 0) {
+      this.#clock = clock ? injectedClock(clock, schedule.now) : systemClock(schedule.now);
+    }
     this.#onRotate = optionalFunction('onRotate', hooks.onRotate);
+    this.#sizes = generationSizes(definition, schedule.generations);
+    this.#sizing = this.#sizes.full;
   }
 
   /** Makes the first generation. */
   start(): this {
-    const definition = this.#nextDefinition(this.local.key);
-    assertFits(this.schedule.generations * tableBytes(definition.params), this.local.maxBytes);
+    this.#fitSizing();
     this.#readClock();
     this.schedule.turnedAt = this.schedule.now;
-    this.adopt(KeyedTable.open(definition, this.local), [0, 0]);
+    this.adopt(this.#openLayer(this.local.key), [0, 0]);
     return this;
+  }
+
+  /** Goes on from a saved copy. */
+  resume(layers: readonly StoredLayer[], retired: Exposure): this {
+    for (const { table, record } of layers) this.adopt(table, record);
+    this.#retired = retired;
+    this.#fitSizing();
+    return this;
+  }
+
+  /** The most that the tables can come to take, with `more` layers than key changes have left now. */
+  #peakBytes(sizing: Sizing, more = 0): number {
+    const tables = this.schedule.generations + this.layers.length - this.#generationCount() + more;
+    const sizes = [sizing, ...this.layers.map(({ table }) => table.definition)];
+    return tables * Math.max(...sizes.map(({ params }) => tableBytes(params)));
+  }
+
+  #fitSizing(): void {
+    const { full, least } = this.#sizes;
+    const { maxBytes } = this.local;
+    if (this.#peakBytes(full) <= maxBytes) return;
+    if (this.#peakBytes(least) > maxBytes) assertFits(this.#peakBytes(full), maxBytes);
+    this.#sizing = least;
+    process.emitWarning(
+      `A RotatingFilter needs maxBytes of ${this.#peakBytes(full)} to hold its whole capacity when has() ` +
+        'is asked before each add(). With less, a generation may turn over a little early.',
+      { code: 'KEYED_FILTERS_TIGHT_MAX_BYTES' },
+    );
+  }
+
+  #openLayer(key: FilterKey): KeyedTable {
+    return KeyedTable.open(this.definitionFor(this.#sizing, key), { ...this.local, key });
   }
 
   /** The keys that live layers were made with, oldest first. */
@@ -79,26 +114,8 @@ export class Rotation extends LayerStack {
     return [...new Set(this.layers.map(({ table }) => table.keyId))];
   }
 
-  /**
-   * Each generation holds the whole capacity, since an item that is added again takes room again.
-   * The rate is shared among twice as many layers as generations, which leaves room for key
-   * changes. A layer is queried in every generation that it lives through, and budgeted for them.
-   */
-  #nextDefinition(key: FilterKey): TableDefinition {
-    const { capacity, falsePositiveRate, maxOperations } = this.definition;
-    const { generations } = this.schedule;
-    const goal = {
-      capacity,
-      falsePositiveRate: falsePositiveRate / (2 * generations),
-      maxOperations: maxOperations && maxOperations * generations,
-    };
-    return this.definitionFor(goal, key);
-  }
-
   #readClock(): void {
-    if (this.schedule.maxAgeMs === 0) return;
-    const time = numberBetween("The clock's time", this.#clock(), 0, Number.MAX_SAFE_INTEGER);
-    this.schedule.now = Math.max(this.schedule.now, Math.floor(time));
+    if (this.#clock) this.schedule.now = this.#clock.read();
   }
 
   #generationCount(): number {
@@ -119,7 +136,14 @@ export class Rotation extends LayerStack {
 
   #forget(layers: readonly Layer[]): void {
     this.layers = this.layers.filter((layer) => !layers.includes(layer));
-    for (const { table } of layers) table.close();
+    for (const layer of layers) {
+      this.#retired = addExposure(this.#retired, this.figuresOf(layer));
+      layer.table.close();
+    }
+  }
+
+  protected override get retired(): Exposure {
+    return this.#retired;
   }
 
   #expire(): void {
@@ -143,7 +167,7 @@ export class Rotation extends LayerStack {
           `was lost. Try again later, or raise ${remedy} or generations.`,
       );
     }
-    const table = KeyedTable.open(this.#nextDefinition(this.local.key), this.local);
+    const table = this.#openLayer(this.local.key);
     const generation = this.newest.record[GENERATION] + 1;
     this.#forget(this.#dueToGo());
     this.adopt(table, [generation, 0]);
@@ -195,12 +219,15 @@ export class Rotation extends LayerStack {
           'all that the rate allows for. Wait for a turn, or call rotate() to forget the oldest.',
       );
     }
-    const bytesInUse = this.byteLength - unused.length * tableBytes(last.definition.params);
-    const table = KeyedTable.open(this.#nextDefinition(key), { ...this.local, key, bytesInUse });
-    this.adopt(table, [record[GENERATION], 0]);
+    assertFits(this.#peakBytes(this.#sizing, 1 - unused.length), this.local.maxBytes);
+    // All that can fail comes first: an external key's signer may throw.
+    const kept = retainKey(key);
+    const authKey = stackAuthKey(this.definition, kept);
+    this.adopt(this.#openLayer(kept), [record[GENERATION], 0]);
     this.#forget(unused);
     this.local.key.destroy();
-    this.local = { ...this.local, key: retainKey(key) };
+    this.local = { ...this.local, key: kept };
+    this.authKey = authKey;
     this.#onRotate?.({ reason: 'key', keyId: key.id });
   }
 
@@ -220,40 +247,16 @@ export class Rotation extends LayerStack {
     return progress;
   }
 
-  protected headerFields(): number[] {
+  protected stored(): StoredStack & { fields: number[] } {
     const { generations, maxAgeMs, now, turnedAt, turnedAtOperation } = this.schedule;
-    return [generations, maxAgeMs, now, turnedAt, turnedAtOperation];
+    const shift = this.#clock?.savingShift() ?? 0;
+    return {
+      fields: [generations, maxAgeMs, now + shift, turnedAt + shift, turnedAtOperation],
+      summary: encodeExposure(this.#retired),
+      layers: this.layers.map(({ table, record }) => ({
+        table,
+        record: [record[GENERATION], record[LAST_ADD] && record[LAST_ADD] + shift],
+      })),
+    };
   }
-}
-
-export function* decodeRotation(head: Head, context: Context): Decoding<Rotation> {
-  const { header } = head;
-  const { local, options } = context;
-  const { previousKeys = [] } = options;
-  if (!Array.isArray(previousKeys)) throw wrongType('previousKeys', 'an array', previousKeys);
-  const keys = [local.key, ...previousKeys.map(requireKey)];
-  const [layerCount, generations, maxAgeMs, now, turnedAt, turnedAtOperation] = header.fields;
-  const layers = yield* decodeLayers(head, context, {
-    headerFields: 5,
-    recordFields: 2,
-    accepts: ({ operations }) =>
-      generations >= 2 &&
-      generations <= MAX_GENERATIONS &&
-      layerCount <= 2 * generations &&
-      turnedAt <= now &&
-      turnedAtOperation <= operations,
-    settingsFor({ keyId }) {
-      const key = keys.find(({ id }) => id === keyId);
-      if (key) return { ...local, key, fullAtCapacity: true };
-      const error = new WrongKeyError(keyId, local.key.id);
-      error.message = `Part of the window was made with key ${keyId}. Pass it in previousKeys.`;
-      throw error;
-    },
-  });
-  const order = layers.map(({ record }) => record[GENERATION]);
-  assertPlausible(order.every((generation, i) => i === 0 || generation >= order[i - 1]));
-  const schedule = { generations, maxAgeMs, now, turnedAt, turnedAtOperation };
-  const rotation = new Rotation(header as StackDefinition, local, schedule, options);
-  for (const { table, record } of layers) rotation.adopt(table, record);
-  return rotation;
 }

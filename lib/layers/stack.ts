@@ -1,12 +1,14 @@
 // What scalable and rotating filters share: Bloom tables of which only the newest takes adds.
+import type { KeyObject } from 'node:crypto';
 import { guessChance, privacyOf } from '../bounds/privacy.js';
-import { type SizingGoal, sizingFor, tableSearch } from '../bounds/sizing.js';
+import type { Sizing, SizingGoal } from '../bounds/sizing.js';
 import { ADD, type Engine, HAS, type Verb } from '../engine/engine.js';
 import { type ItemRules, type PlainItem, readItemRules, rulesOf } from '../items/item.js';
 import { type Packed, slicePacked, startOf } from '../items/packed.js';
 import { type FilterKey, retainKey } from '../keys/key.js';
 import { tableBytes } from '../kinds/index.js';
 import type { Header } from '../storage/header.js';
+import { readName } from '../storage/name.js';
 import type { Saved } from '../storage/writer.js';
 import { closedError, FilterFullError } from '../support/errors.js';
 import type { Options } from '../support/validate.js';
@@ -15,7 +17,8 @@ import type { Guarantee } from '../tables/guarantee.js';
 import type { FilterStatus, ItemStore, Progress } from '../tables/item-store.js';
 import type { KeyedTable } from '../tables/keyed-table.js';
 import type { LocalSettings } from '../tables/settings.js';
-import { saveLayers } from './format.js';
+import { addExposure, type Exposure, NO_EXPOSURE } from './exposure.js';
+import { type StoredStack, saveLayers, stackAuthKey } from './format.js';
 
 export interface Layer {
   readonly table: KeyedTable;
@@ -40,6 +43,7 @@ export function newStackDefinition(
     kind,
     ...goal,
     ...readItemRules(options),
+    name: readName(options.name),
     salt: randomSalt(),
     count: 0,
     operations: 0,
@@ -57,11 +61,14 @@ export abstract class LayerStack implements ItemStore {
   /** Oldest first. Empty once closed. */
   protected layers: Layer[] = [];
   protected local: LocalSettings;
+  /** Kept, so that a save never depends on an external key's signer. */
+  protected authKey: KeyObject | undefined;
   protected count: number;
   protected operations: number;
 
   /** It keeps a handle of its own on the key, since each new layer needs subkeys. */
-  protected constructor(definition: StackDefinition, local: LocalSettings) {
+  protected constructor(definition: StackDefinition, local: LocalSettings, authKey?: KeyObject) {
+    this.authKey = authKey ?? stackAuthKey(definition, local.key);
     this.definition = definition;
     this.rules = rulesOf(definition);
     this.engine = local.engine;
@@ -78,7 +85,8 @@ export abstract class LayerStack implements ItemStore {
   protected abstract addStep(items: Packed, held: Uint8Array, out: Uint8Array): Progress;
   protected abstract addOne(item: PlainItem, held: boolean): boolean;
   protected abstract canMakeRoom(): boolean;
-  protected abstract headerFields(): number[];
+  /** The header's fields after the number of layers, and the body. */
+  protected abstract stored(): StoredStack & { readonly fields: readonly number[] };
 
   get keyId(): string {
     return this.local.key.id;
@@ -107,8 +115,7 @@ export abstract class LayerStack implements ItemStore {
   }
 
   /** A fresh salt, and so a fresh PRF. */
-  protected definitionFor(goal: SizingGoal, key: FilterKey = this.local.key): TableDefinition {
-    const sizing = sizingFor(tableSearch('bloom'), goal, this.rules.maxItemBytes);
+  protected definitionFor(sizing: Sizing, key: FilterKey = this.local.key): TableDefinition {
     return { ...this.rules, ...sizing, keyId: key.id, salt: randomSalt(), frozen: false };
   }
 
@@ -207,42 +214,58 @@ export abstract class LayerStack implements ItemStore {
     };
   }
 
-  #settleCounters(): void {
-    this.assertUsable();
-    for (const { table, bornAt } of this.layers) {
-      table.core.setCounters({ ...table.core.state(), operations: this.operations - bornAt });
-    }
+  #settle({ table, bornAt }: Layer): void {
+    table.core.setCounters({ ...table.core.state(), operations: this.operations - bornAt });
   }
 
-  /** The layers' PRFs are independent, so their bounds add up. */
+  /** A layer's own figures, for all the calls that it has served. */
+  protected figuresOf(layer: Layer): Guarantee {
+    this.#settle(layer);
+    return layer.table.guarantee({});
+  }
+
+  /** What the layers that are gone had run up. */
+  protected get retired(): Exposure {
+    return NO_EXPOSURE;
+  }
+
   guarantee(guessability: Options): Guarantee {
-    this.#settleCounters();
-    const each = this.layers.map(({ table }) => table.guarantee({}));
-    const sum = (name: keyof Guarantee): number => each.reduce((all, one) => all + one[name], 0);
-    const chance = (name: keyof Guarantee): number => Math.min(1, sum(name));
-    const { queries } = each[0];
+    this.assertUsable();
+    const live = this.layers.map((layer) => this.figuresOf(layer));
+    const { insertions, distance, anyFalsePositive, prfAdvantage } = live.reduce(
+      addExposure,
+      this.retired,
+    );
+    const queries = this.operations;
     return {
       initial: 0,
-      insertions: sum('insertions'),
+      insertions,
       queries,
-      distance: chance('distance'),
-      falsePositive: chance('falsePositive'),
-      anyFalsePositive: chance('anyFalsePositive'),
-      prfAdvantage: chance('prfAdvantage'),
-      ...privacyOf(chance('prfAdvantage'), queries, guessChance(guessability, sum('insertions'))),
+      distance,
+      // Only this figure is about the present, in which the layers that are gone answer nothing.
+      falsePositive: Math.min(
+        1,
+        live.reduce((sum, { falsePositive }) => sum + falsePositive, 0),
+      ),
+      anyFalsePositive,
+      prfAdvantage,
+      ...privacyOf(prfAdvantage, queries, guessChance(guessability, insertions)),
     };
   }
 
   saved(): Saved {
-    this.#settleCounters();
-    const { count, operations, keyId, layers } = this;
-    const fields = [layers.length, ...this.headerFields()];
+    this.assertUsable();
+    for (const layer of this.layers) this.#settle(layer);
+    const { count, operations, keyId } = this;
+    const stored = this.stored();
+    const fields = [this.layers.length, ...stored.fields];
     const header = { ...this.definition, keyId, frozen: false, count, operations, fields };
-    return saveLayers(header, this.local.key, layers);
+    return saveLayers(header, this.authKey as KeyObject, stored);
   }
 
   close(): void {
     for (const { table } of this.layers.splice(0)) table.close();
     this.local.key.destroy();
+    this.authKey = undefined;
   }
 }

@@ -1,13 +1,12 @@
 // From a format's entries to items that a filter with given rules can take.
 import { type ItemRules, plainItem } from '../items/item.js';
-import type { Items } from '../items/packed.js';
 import { type Entries, type PackedValues, type Reading, textAt } from './reading.js';
 import { Collector } from './text/collector.js';
 import { decodeHex, parseHex } from './text/hex.js';
 
 export interface Batch {
   /** Packed wherever that gives the same items as strings would, since it is several times faster. */
-  readonly items: Items;
+  readonly items: PackedValues | readonly string[];
   readonly count: number;
   /** Whether the list gave bytes, not text. */
   readonly isBytes: boolean;
@@ -17,7 +16,7 @@ export interface Batch {
   recordAt(index: number): string;
 }
 
-function batchOf(entries: Entries, items: Items): Batch {
+function batchOf(entries: Entries, items: Batch['items']): Batch {
   const { values, numbers, isBytes = false } = entries;
   const valueAt = (index: number): string | Buffer =>
     isBytes && 'data' in values

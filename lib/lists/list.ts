@@ -3,9 +3,10 @@ import { type ItemRules, MAX_ITEM_BYTES } from '../items/item.js';
 import type { Items } from '../items/packed.js';
 import { typeError } from '../support/errors.js';
 import type { Batch } from './batch.js';
+import { feed } from './feed.js';
 import type { Skipped } from './notes.js';
 import { type ListFormat, type ListOptions, readListOptions } from './options.js';
-import { ListReader, oneAhead } from './reader.js';
+import { ListReader } from './reader.js';
 import { type ListInput, type ListSource, readInput } from './sources.js';
 /** A list's items, read as they are needed. Files can be read again and again, a stream once. */
 export interface List<T extends string | Uint8Array = string | Uint8Array>
@@ -58,18 +59,22 @@ class PublishedList implements List {
     }
   }
 
-  async *[BATCHES_FOR](rules: ItemRules): AsyncGenerator<Items> {
+  async *#checked(rules: ItemRules): AsyncGenerator<Batch> {
     let owesWarning = !rules.normalize.includes('hex');
     const warn = this.#warn;
-    for await (const { items, isBytes } of oneAhead(this.#batches(rules, warn))) {
-      if (isBytes && owesWarning) {
+    for await (const batch of this.#batches(rules, warn)) {
+      if (batch.isBytes && owesWarning) {
         owesWarning = false;
         warn(
           "These items are bytes, so their hex strings will not be found. Create the filter with `normalize: ['hex']`.",
         );
       }
-      yield items;
+      yield batch;
     }
+  }
+
+  [BATCHES_FOR](rules: ItemRules): AsyncGenerator<Items> {
+    return feed(this.#checked(rules));
   }
 }
 

@@ -1,5 +1,4 @@
 // One pass over all of a list's files.
-import { setImmediate } from 'node:timers/promises';
 import type { ItemRules } from '../items/item.js';
 import { type Batch, notePadding, toBatch } from './batch.js';
 import { ListError } from './error.js';
@@ -123,9 +122,11 @@ export class ListReader {
     );
     const reading = this.#reading(file, options);
     const { format, hex } = options;
+    const hasNames = format === 'hosts' || format === 'adblock';
     const checksPadding =
       this.warn &&
       !hex &&
+      !hasNames &&
       !this.rules.normalize.includes('trim') &&
       this.options.format !== 'lines';
     const sampler = new Sampler(file);
@@ -203,19 +204,4 @@ function differs({ options: guessed }: Guess, { format, field }: ListOptions): b
 function withGuess(error: ListError, guess: Guess | null, options: ListOptions): ListError {
   if (!guess || !differs(guess, options)) return error;
   return new ListError(error.file, error.line, `${error.problem} ${describeGuess(guess)}`);
-}
-
-/** Prepares each value while the one before it is in use on another thread. */
-export async function* oneAhead<T>(values: AsyncGenerator<T>): AsyncGenerator<T> {
-  try {
-    for (let current = await values.next(); !current.done; ) {
-      // Deferred, so that the consumer hands its work off first.
-      const upcoming = setImmediate().then(() => values.next());
-      upcoming.catch(() => undefined); // it is thrown below, in its turn
-      yield current.value;
-      current = await upcoming;
-    }
-  } finally {
-    values.return(undefined).catch(() => undefined);
-  }
 }

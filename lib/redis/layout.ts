@@ -3,7 +3,7 @@ import { createHmac, timingSafeEqual } from 'node:crypto';
 import { type SizingGoal, sizingFor, tableSearch } from '../bounds/sizing.js';
 import { encodeText } from '../engine/js/text.js';
 import type { ItemRules } from '../items/item.js';
-import { needsVersion2 } from '../items/normalize.js';
+import { isNewInVersion2 } from '../items/normalize.js';
 import { deriveAuthKey, type FilterKey } from '../keys/key.js';
 import type { BloomParams } from '../kinds/bloom.js';
 import {
@@ -68,7 +68,7 @@ export function newLayout(
   }
   const shape = { shards, bits, hashes, maxSetBits: sizing.maxSetBits as number };
   const definition = {
-    version: needsVersion2(rules.normalize) ? 2 : 1,
+    version: isNewInVersion2(rules.normalize) ? 2 : 1,
     keyId: key.id,
     salt: randomSalt(),
   };

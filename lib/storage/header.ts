@@ -1,10 +1,12 @@
 // The header that every saved filter starts with. docs/format.md describes it byte by byte.
+import { isUtf8 } from 'node:buffer';
 import { createHash, createHmac, type KeyObject, timingSafeEqual } from 'node:crypto';
 import { type ItemRules, MAX_ITEM_BYTES } from '../items/item.js';
-import { NORMALIZATIONS, needsVersion2 } from '../items/normalize.js';
-import { SAVED_KINDS, type SavedKind } from '../kinds/index.js';
+import { isNewInVersion2, NORMALIZATIONS } from '../items/normalize.js';
+import { isTableKind, SAVED_KINDS, type SavedKind } from '../kinds/index.js';
 import { dataView } from '../support/bytes.js';
 import { CorruptFilterError, unsupportedVersion } from '../support/errors.js';
+import { MAX_NAME_BYTES } from './name.js';
 
 const NEWEST_VERSION = 2;
 export const TAG_BYTES = 32;
@@ -28,12 +30,22 @@ const AT = {
   tag: 152,
 } as const;
 const FIELDS = 8;
+/** The flags after `frozen` and the normalisations. */
+const NAMED = 64;
+const LAYER = 128;
 /** Enough to tell the format and its version. */
 export const PREFIX_BYTES = AT.kind;
+/** A name follows these, after a byte that gives its length. */
 export const HEADER_BYTES = AT.tag + TAG_BYTES;
+export const MAX_HEADER_BYTES = HEADER_BYTES + 1 + MAX_NAME_BYTES;
+
+export const isNamed = (bytes: Uint8Array): boolean => (bytes[AT.flags] & NAMED) !== 0;
 
 export interface Header extends ItemRules {
   readonly kind: SavedKind;
+  readonly name?: string;
+  /** Part of a scalable or rotating filter, and no filter of its own. */
+  readonly isLayer?: boolean;
   readonly frozen: boolean;
   readonly keyId: string;
   readonly salt: string;
@@ -67,23 +79,40 @@ function checksumOf(header: Uint8Array): Buffer {
   return digest.subarray(0, AT.tag - AT.checksum);
 }
 
-function tagOf(header: Uint8Array, authKey: KeyObject): Buffer {
-  return createHmac('sha256', authKey).update(header.subarray(0, AT.tag)).digest();
+/** It covers the name too, which follows it. */
+function tagOf(bytes: Uint8Array, authKey: KeyObject): Buffer {
+  const mac = createHmac('sha256', authKey).update(bytes.subarray(0, AT.tag));
+  return mac.update(bytes.subarray(HEADER_BYTES)).digest();
 }
 
-/** The oldest that can hold it, so that a fleet can upgrade one server at a time. */
+/** The header's own tag, which no other header has. */
+export const tagIn = (bytes: Uint8Array): Uint8Array => bytes.subarray(AT.tag, HEADER_BYTES);
+
+function needsVersion2({ kind, name, isLayer, normalize }: Header): boolean {
+  return (
+    SAVED_KINDS[kind].since > 1 ||
+    name !== undefined ||
+    isLayer === true ||
+    isNewInVersion2(normalize)
+  );
+}
+
+/** A table is written in the oldest version that holds it, so that a fleet can upgrade server by server. */
 function versionOf(header: Header): number {
-  return needsVersion2(header.normalize) ? 2 : 1;
+  return needsVersion2(header) || !isTableKind(header.kind) ? 2 : 1;
 }
 
 export function encodeHeader(header: Header, authKey: KeyObject): Buffer {
-  const bytes = Buffer.alloc(HEADER_BYTES);
+  const name = Buffer.from(header.name ?? '');
+  const bytes = Buffer.alloc(HEADER_BYTES + (name.length > 0 ? 1 + name.length : 0));
   const flags = [header.frozen, ...NORMALIZATIONS.map((step) => header.normalize.includes(step))];
   const { capacity = 0, maxOperations = 0, count, operations, fields } = header;
   bytes.set(MAGIC);
   bytes.writeUInt16LE(versionOf(header), AT.version);
   bytes[AT.kind] = SAVED_KINDS[header.kind].code;
   bytes[AT.flags] = flags.reduce((sum, on, bit) => sum | (Number(on) << bit), 0);
+  bytes[AT.flags] |= (name.length > 0 ? NAMED : 0) | (header.isLayer ? LAYER : 0);
+  if (name.length > 0) bytes.set([name.length, ...name], HEADER_BYTES);
   bytes.writeUInt32LE(header.maxItemBytes, AT.maxItemBytes);
   bytes.write(header.keyId, AT.keyId, 'hex');
   bytes.write(header.salt, AT.salt, 'hex');
@@ -117,12 +146,16 @@ export function decodeHeader(bytes: Buffer): Header & { version: number } {
   const rate = bytes.readDoubleLE(AT.falsePositiveRate);
   const capacity = readInteger(view, AT.capacity);
   const maxOperations = readInteger(view, AT.maxOperations);
-  assertPlausible(kind !== undefined && flags < 2 << NORMALIZATIONS.length);
+  assertPlausible(kind !== undefined);
   assertPlausible(maxItemBytes >= 1 && maxItemBytes <= MAX_ITEM_BYTES);
   assertPlausible(capacity > 0 ? rate > 0 && rate < 1 : rate === 0 && maxOperations === 0);
+  const name = bytes.subarray(HEADER_BYTES + 1);
+  assertPlausible(!isNamed(bytes) || (name.length > 0 && isUtf8(name)));
   const header = {
     version: bytes.readUInt16LE(AT.version),
     kind,
+    name: isNamed(bytes) ? name.toString() : undefined,
+    isLayer: (flags & LAYER) !== 0,
     frozen: (flags & 1) === 1,
     normalize: NORMALIZATIONS.filter((_, bit) => (flags & (2 << bit)) !== 0),
     maxItemBytes,
@@ -135,12 +168,14 @@ export function decodeHeader(bytes: Buffer): Header & { version: number } {
     operations: readInteger(view, AT.operations),
     fields: Array.from({ length: FIELDS }, (_, i) => readInteger(view, AT.fields + 8 * i)),
   };
-  assertPlausible(header.version === versionOf(header));
+  assertPlausible(
+    header.version === versionOf(header) || (header.version === 1 && !needsVersion2(header)),
+  );
   return header;
 }
 
 export function verifyHeader(bytes: Uint8Array, authKey: KeyObject): void {
-  if (!timingSafeEqual(tagOf(bytes, authKey), bytes.subarray(AT.tag))) {
+  if (!timingSafeEqual(tagOf(bytes, authKey), tagIn(bytes))) {
     throw corrupt('its header was altered');
   }
 }

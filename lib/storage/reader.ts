@@ -1,6 +1,6 @@
 // Feeds bytes, from wherever they come, to a decoder. A decoder is a generator that yields how many
 // bytes it can take next and is resumed with at least one, so one serves buffers, files and streams.
-import { createHmac, type Hmac, timingSafeEqual } from 'node:crypto';
+import { createHmac, type Hmac, type KeyObject, timingSafeEqual } from 'node:crypto';
 import { types } from 'node:util';
 import { deriveAuthKey, type FilterKey } from '../keys/key.js';
 import { consume, readSignal, throwIfAborted } from '../support/abort.js';
@@ -13,10 +13,12 @@ import {
   decodeHeader,
   HEADER_BYTES,
   type Header,
+  isNamed,
   PREFIX_BYTES,
   TAG_BYTES,
   verifyHeader,
 } from './header.js';
+import { assertName } from './name.js';
 
 export type Decoding<T> = Generator<number, T, Uint8Array>;
 
@@ -59,15 +61,28 @@ export function* readExactly(size: number): Decoding<Buffer> {
 export function* readHead(): Decoding<Head> {
   const prefix = yield* readExactly(PREFIX_BYTES);
   checkPrefix(prefix);
-  const bytes = Buffer.concat([prefix, yield* readExactly(HEADER_BYTES - PREFIX_BYTES)]);
+  let bytes = Buffer.concat([prefix, yield* readExactly(HEADER_BYTES - PREFIX_BYTES)]);
+  if (isNamed(bytes)) {
+    const length = yield* readExactly(1);
+    bytes = Buffer.concat([bytes, length, yield* readExactly(length[0])]);
+  }
   return { header: decodeHeader(bytes), bytes };
 }
 
-/** Authenticates a header, and starts the MAC that the final tag must match. */
-export function openEnvelope({ header, bytes }: Head, label: string, key: FilterKey): Hmac {
+/** The subkey that a saved copy with this header was authenticated with. */
+export function authKeyFor(header: Header, label: string, key: FilterKey): KeyObject {
   if (header.keyId !== key.id) throw new WrongKeyError(header.keyId, key.id);
-  const authKey = deriveAuthKey(key, label, Buffer.from(header.salt, 'hex'));
+  return deriveAuthKey(key, label, Buffer.from(header.salt, 'hex'));
+}
+
+/** Authenticates a header and its `name`, and starts the MAC that the final tag must match. */
+export function openEnvelope(
+  { header, bytes }: Head,
+  authKey: KeyObject,
+  name: string | undefined,
+): Hmac {
   verifyHeader(bytes, authKey);
+  assertName(header.name, name);
   return createHmac('sha256', authKey).update(bytes);
 }
 
@@ -95,6 +110,10 @@ export class Feed<T> {
       const steady = types.isSharedArrayBuffer(piece.buffer) ? new Uint8Array(piece) : piece;
       this.#state = this.#decoding.next(steady);
     }
+  }
+
+  get isDone(): boolean {
+    return this.#state.done === true;
   }
 
   finish(): T {
@@ -162,4 +181,11 @@ export async function decodeStream<T>(
   } catch (error) {
     return load.fail(error);
   }
+}
+
+/** The header at the start of `bytes`, which may hold more. */
+export function peekHead(bytes: Uint8Array): Head {
+  const feed = new Feed(readHead());
+  for (let at = 0; at < bytes.length && !feed.isDone; at++) feed.push(bytes.subarray(at, at + 1));
+  return feed.finish();
 }

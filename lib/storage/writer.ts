@@ -4,7 +4,7 @@ import { createHmac, type Hmac, type KeyObject } from 'node:crypto';
 import { Readable } from 'node:stream';
 import { allocate } from '../support/bytes.js';
 import { rangeError } from '../support/errors.js';
-import { encodeHeader, HEADER_BYTES, type Header, TAG_BYTES } from './header.js';
+import { HEADER_BYTES, TAG_BYTES } from './header.js';
 
 /** Gives the memory for the next chunk of a table, so that each destination can avoid a copy. */
 export type BufferFor = (size: number) => Uint8Array;
@@ -26,10 +26,10 @@ export interface Body {
 
 export const ENVELOPE_BYTES = HEADER_BYTES + TAG_BYTES;
 
-export function envelope(header: Header, authKey: KeyObject, body: Body): Saved {
-  const head = encodeHeader(header, authKey);
+/** `head` is what encodeHeader made with the same key. */
+export function envelope(head: Uint8Array, authKey: KeyObject, body: Body): Saved {
   return {
-    byteLength: ENVELOPE_BYTES + body.byteLength,
+    byteLength: head.length + body.byteLength + TAG_BYTES,
     *chunks(bufferFor) {
       const mac = createHmac('sha256', authKey).update(head);
       yield head;

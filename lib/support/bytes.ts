@@ -61,3 +61,14 @@ export function allocate(size: number): ArrayBuffer {
     );
   }
 }
+
+/** Two buffers take turns, so that one is filled and authenticated while the other is in I/O. */
+export function alternating(): (size: number) => Buffer {
+  const buffers: Buffer[] = [];
+  let turn = 0;
+  return (size) => {
+    turn ^= 1;
+    if (!(buffers[turn]?.length >= size)) buffers[turn] = Buffer.allocUnsafeSlow(size);
+    return buffers[turn].subarray(0, size);
+  };
+}

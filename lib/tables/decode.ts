@@ -3,7 +3,9 @@
 import { kindOf, labelOf, tableBytes } from '../kinds/index.js';
 import type { Reveal } from '../kinds/kind.js';
 import { corrupt } from '../storage/header.js';
+import { readName } from '../storage/name.js';
 import {
+  authKeyFor,
   closeEnvelope,
   type Decoder,
   type Decoding,
@@ -15,7 +17,7 @@ import {
 } from '../storage/reader.js';
 import { ENVELOPE_BYTES } from '../storage/writer.js';
 import type { Options } from '../support/validate.js';
-import { describeTable } from './format.js';
+import { type Binding, describeTable } from './format.js';
 import { KeyedTable } from './keyed-table.js';
 import { type LocalSettings, readLocalSettings } from './settings.js';
 
@@ -23,9 +25,11 @@ import { type LocalSettings, readLocalSettings } from './settings.js';
 export interface Context extends Input {
   readonly options: Options;
   readonly local: LocalSettings;
+  /** The name that the filter must have, if any. */
+  readonly name: string | undefined;
 }
 
-/** A decoder that takes a key, an engine and `maxBytes` among its options. */
+/** A decoder that takes COMMON_OPTIONS, and perhaps more. */
 export function keyedDecoder<T>(
   names: readonly string[],
   decode: (head: Head, context: Context) => Decoding<T>,
@@ -34,7 +38,8 @@ export function keyedDecoder<T>(
     options: names,
     prepare(options) {
       const local = readLocalSettings(options);
-      return (head, input) => decode(head, { ...input, options, local });
+      const name = readName(options.name);
+      return (head, input) => decode(head, { ...input, options, local, name });
     },
   };
 }
@@ -44,9 +49,13 @@ export function* decodeTable(
   head: Head,
   local: LocalSettings,
   context: Context,
+  binding?: Binding,
 ): Decoding<{ table: KeyedTable; tag: Buffer }> {
   const { definition, counters } = describeTable(head.header);
-  const mac = openEnvelope(head, labelOf(definition.params), local.key);
+  if (head.header.isLayer && !binding)
+    throw corrupt('it is one layer of a scalable or rotating filter');
+  const authKey = authKeyFor(head.header, labelOf(definition.params), local.key);
+  const mac = openEnvelope(head, binding ? binding(authKey) : authKey, context.name);
   const size = tableBytes(definition.params);
   if (size + ENVELOPE_BYTES > context.size) throw truncated();
   const table = KeyedTable.open(definition, local);

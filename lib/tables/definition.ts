@@ -4,6 +4,7 @@ import { readGoal, type Sizing, sizingFor, tableSearch } from '../bounds/sizing.
 import { ITEM_OPTIONS, type ItemRules, readItemRules } from '../items/item.js';
 import type { FilterKey } from '../keys/key.js';
 import { type Kind, TABLE_KINDS } from '../kinds/index.js';
+import { readName } from '../storage/name.js';
 import { viewBytes } from '../support/bytes.js';
 import { rangeError, typeError } from '../support/errors.js';
 import { flag, type Options, refuse } from '../support/validate.js';
@@ -13,6 +14,7 @@ const SALT_BYTES = 16;
 
 /** Public and plain, so that it can be saved, or sent to another thread as JSON. */
 export interface TableDefinition extends ItemRules, Sizing {
+  readonly name?: string;
   readonly keyId: string;
   /** In hex. */
   readonly salt: string;
@@ -71,6 +73,7 @@ export function readDefinition(kind: Kind, options: Options, key: FilterKey): Ta
   return {
     ...rules,
     ...readSizing(kind, options, rules.maxItemBytes),
+    name: readName(options.name),
     keyId: key.id,
     salt: readSalt(options.salt),
     frozen: flag('frozen', options.frozen),

@@ -1,4 +1,5 @@
 // How a table uses the header's fields, and its saved form.
+import type { KeyObject } from 'node:crypto';
 import type { Counters, EngineTable, Snapshot } from '../engine/engine.js';
 import {
   type AnyTableKind,
@@ -8,9 +9,12 @@ import {
   TABLE_KINDS,
   tableBytes,
 } from '../kinds/index.js';
-import { assertPlausible, type Header } from '../storage/header.js';
+import { assertPlausible, encodeHeader, type Header } from '../storage/header.js';
 import { type Body, envelope, type Saved } from '../storage/writer.js';
 import type { TableDefinition } from './definition.js';
+
+/** Turns a table's authentication subkey into the one that it has as a layer of some filter. */
+export type Binding = (authKey: KeyObject) => KeyObject;
 
 const WRITE_BYTES = 2 ** 20;
 
@@ -31,7 +35,7 @@ function paramsOf(kind: AnyTableKind, values: readonly number[]): FilterParams |
 }
 
 export function describeTable(header: Header): { definition: TableDefinition; counters: Counters } {
-  const { kind: name, fields, count, operations, ...fixed } = header;
+  const { kind: name, fields, count, operations, isLayer: _, ...fixed } = header;
   assertPlausible(isTableKind(name));
   const kind = TABLE_KINDS[name];
   const [initial, initialStored, ...shape] = fields;
@@ -66,9 +70,14 @@ function tableBody(snapshot: Snapshot, byteLength: number): Body {
   };
 }
 
-export function saveTable(definition: TableDefinition, table: EngineTable): Saved {
-  const authKey = table.authKey();
+export function saveTable(
+  definition: TableDefinition,
+  table: EngineTable,
+  binding?: Binding,
+): Saved {
+  const authKey = binding ? binding(table.authKey()) : table.authKey();
   const snapshot = table.snapshot();
   const body = tableBody(snapshot, tableBytes(definition.params));
-  return envelope(headerOf(definition, snapshot.state), authKey, body);
+  const header = { ...headerOf(definition, snapshot.state), isLayer: binding !== undefined };
+  return envelope(encodeHeader(header, authKey), authKey, body);
 }

@@ -3,19 +3,69 @@ import { readBudget } from '../bounds/budget.js';
 import { type Correctness, correctnessOf } from '../bounds/correctness.js';
 import { guessChance, type Privacy, privacyOf } from '../bounds/privacy.js';
 import type { Counters } from '../engine/engine.js';
-import { honestRate, wordsPerCall } from '../kinds/index.js';
+import { type FilterParams, honestRate, wordsPerCall } from '../kinds/index.js';
 import { anyFalsePositive, prfEpsilon } from '../math/prf.js';
 import type { Options } from '../support/validate.js';
 import type { TableDefinition } from './definition.js';
 
-/** Upper bounds on chances, taken over the choice of key and salt. 1 promises nothing. */
+/**
+ * Upper bounds on chances, taken over the choice of key and salt. 1 promises nothing. They cover one
+ * history, and not copies that take different adds while their tables can be read.
+ */
 export interface Guarantee extends Correctness, Privacy {
-  /** The items that it was built from. */
+  /** The items that it was built from. After a merge they count as insertions. */
   readonly initial: number;
   /** ε for the calls so far. */
   readonly prfAdvantage: number;
   /** The chance that any call so far has met a false positive: what `maxOperations` bounds. */
   readonly anyFalsePositive: number;
+}
+
+type Figures = Correctness & Pick<Guarantee, 'initial' | 'anyFalsePositive'>;
+
+/** Theorem 1 for one valid way to read what happened. */
+type Read = (initial: number, insertions: number, queries: number) => Figures;
+
+/** Each chance is the least of those that are valid. The counts are those behind `anyFalsePositive`. */
+function tightest(readings: readonly Figures[]): Figures {
+  const least = (name: keyof Figures): number => Math.min(...readings.map((each) => each[name]));
+  const [best] = readings.toSorted((a, b) => a.anyFalsePositive - b.anyFalsePositive);
+  return { ...best, distance: least('distance'), falsePositive: least('falsePositive') };
+}
+
+/**
+ * Of the items given to `from`, those that it did not store were repeats or false positives, and
+ * only the second kind count. Markov's inequality bounds the chance, `slip`, that there were more
+ * than d of them, so each d gives a valid reading.
+ *
+ * Until the first false positive the answers are those of an exact set, and each query meets one
+ * with chance P. That bounds `anyFalsePositive` by about half of Theorem 1's figure, which pays for
+ * d and the slip; but it is never shown as less than the figure for the stored items alone.
+ */
+function withoutRepeats(
+  params: FilterParams,
+  counters: Counters,
+  epsilon: number,
+  read: Read,
+): Figures[] {
+  const { count, operations, initial, initialStored: stored } = counters;
+  const added = count - stored;
+  const { anyFalsePositive: floor } = read(stored, added, operations);
+  const readings: Figures[] = [];
+  for (let d = 0; stored + d < initial; d = 2 * d + 1) {
+    const items = stored + d;
+    const slip = ((items + 1) * honestRate(params, items + 1)) / (d + 1);
+    const figures = read(items, added, operations);
+    const direct = epsilon + operations * honestRate(params, items + added) + slip;
+    readings.push({
+      ...figures,
+      initial: stored,
+      distance: figures.distance + slip,
+      falsePositive: figures.falsePositive + slip,
+      anyFalsePositive: Math.max(floor, direct),
+    });
+  }
+  return readings;
 }
 
 /** @internal */
@@ -28,23 +78,25 @@ export function guaranteeOf(
   const { count, operations, initial, initialStored } = counters;
   // An add is one PRF call, though it is both a query and an insertion.
   const prfAdvantage = prfEpsilon(wordsPerCall(params), initial + operations, maxItemBytes);
-  const added = count - initialStored;
-  const privacy = privacyOf(prfAdvantage, operations, guessChance(guessability, initial + added));
-  const read = (start: number, insertions: number, queries: number): Guarantee => {
-    const budget = readBudget({ initial: start, insertions, queries, prfAdvantage });
-    const items = start + insertions;
-    return {
-      initial: start,
-      ...correctnessOf(params, budget),
-      anyFalsePositive: anyFalsePositive(prfAdvantage, queries, honestRate(params, items)),
+  const read: Read = (start, insertions, queries) => ({
+    initial: start,
+    ...correctnessOf(params, readBudget({ initial: start, insertions, queries, prfAdvantage })),
+    anyFalsePositive: anyFalsePositive(
       prfAdvantage,
-      ...privacy,
-    };
-  };
-  // `count` would understate the initial items, since it leaves out those that were false
-  // positives as they went in. Their number overstates them if many were repeats; it is then
-  // tighter, and as valid, to read each as an add like any other.
-  const asInitial = read(initial, added, operations);
-  const asAdds = read(0, count, initial + operations);
-  return 2 * asAdds.falsePositive < asInitial.falsePositive && count > 0 ? asAdds : asInitial;
+      queries,
+      honestRate(params, start + insertions),
+    ),
+  });
+  // After a merge no item is initial, since either filter's may have been chosen after queries to
+  // the other. They are plain insertions, or adds that were each a query too.
+  const isMerged = initial > 0 && initialStored === 0;
+  const added = Math.min(count - initialStored, operations);
+  const readings = isMerged
+    ? [read(0, initial + added, operations), read(0, count, initial + operations)]
+    : [
+        read(initial, count - initialStored, operations),
+        ...withoutRepeats(params, counters, prfAdvantage, read),
+      ];
+  const privacy = privacyOf(prfAdvantage, operations, guessChance(guessability, initial + added));
+  return { ...tightest(readings), prfAdvantage, ...privacy };
 }

@@ -19,6 +19,7 @@ export interface Answers extends Progress {
 export interface ItemStore {
   readonly rules: ItemRules;
   readonly engine: Engine;
+  readonly definition: { readonly name?: string };
   readonly keyId: string;
   readonly closed: boolean;
   /** Throws if the filter is closed, or frozen and the verb is ADD. */

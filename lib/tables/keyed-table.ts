@@ -26,7 +26,7 @@ import {
 } from '../support/errors.js';
 import type { Options } from '../support/validate.js';
 import type { TableDefinition } from './definition.js';
-import { saveTable } from './format.js';
+import { type Binding, saveTable } from './format.js';
 import { type Guarantee, guaranteeOf } from './guarantee.js';
 import type { Answers, FilterStatus, ItemStore, Progress } from './item-store.js';
 import { assertFits, type BudgetCallback, type LocalSettings } from './settings.js';
@@ -213,8 +213,8 @@ export class KeyedTable implements ItemStore {
     return guaranteeOf(this.definition, this.core.state(), guessability);
   }
 
-  saved(): Saved {
-    return saveTable(this.definition, this.core);
+  saved(binding?: Binding): Saved {
+    return saveTable(this.definition, this.core, binding);
   }
 
   close(): void {

@@ -20,8 +20,9 @@ export interface LocalSettings {
   readonly fullAtCapacity?: boolean;
 }
 
-export const LOCAL_OPTIONS: readonly string[] = ['key', 'engine', 'maxBytes'];
-export const LOAD_OPTIONS: readonly string[] = [...LOCAL_OPTIONS, 'onBudgetExceeded'];
+/** What every kind of filter takes, both to be created and to be loaded. */
+export const COMMON_OPTIONS: readonly string[] = ['key', 'name', 'engine', 'maxBytes'];
+export const LOAD_OPTIONS: readonly string[] = [...COMMON_OPTIONS, 'onBudgetExceeded'];
 
 let usableMemory: number | undefined;
 

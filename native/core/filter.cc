@@ -183,12 +183,15 @@ Status Filter::Merge(Filter& other, bool enforce) {
   merged.operations += theirs.operations;
   if (enforce && merged.operations > max_operations_) return Status::kOverBudget;
   const Status status = table_->Merge(*other.table_);
-  if (status == Status::kYes) {
-    merged.count += theirs.count;
+  if (status != Status::kYes && status != Status::kNo) return status;
+  if (status == Status::kYes) merged.count += theirs.count;
+  if (theirs.count > 0) {
+    // With nothing new the count stays, so their adds are kept here instead.
     merged.initial += theirs.initial;
-    merged.initial_stored += theirs.initial_stored;
+    if (status == Status::kNo) merged.initial += theirs.count - theirs.initial_stored;
+    merged.initial_stored = 0;
   }
-  if (status == Status::kYes || status == Status::kNo) WriteCounters(merged);
+  WriteCounters(merged);
   return status;
 }
 

@@ -20,8 +20,8 @@ constexpr uint64_t kMaxCounter = (uint64_t{1} << 53) - 1;
 struct Counters {
   uint64_t count;
   uint64_t operations;
-  uint64_t initial;         // items given to the filter as it was built; they are not operations
-  uint64_t initial_stored;  // how many of those it stored
+  uint64_t initial;         // items that came in as it was built, or by a merge; no operations
+  uint64_t initial_stored;  // how many it stored as it was built; 0 once it has been merged
 };
 
 struct State {

@@ -90,6 +90,24 @@ describe.each(VARIANTS)('$name', ({ Filter, make, base }) => {
     expect([ones(filter.hasMany(names(100))), filter.has('other')]).toEqual([100, false]);
   });
 
+  it.each([Int32Array, Float64Array, BigUint64Array, Array])(
+    'lets the caller refill a %o of ids at once',
+    async (Ids) => {
+      const ids = Ids.from({ length: 9000 }, (_, i) => (Ids === BigUint64Array ? BigInt(i) : i));
+      const [kept, filter] = [ids.slice(), make({ capacity: 9000 })];
+      const all = Promise.all([
+        filter.addManyAsync(ids),
+        filter.hasManyAsync(ids),
+        Filter.fromAsync(ids, { ...base, capacity: 9000, falsePositiveRate: 1e-6 }),
+      ]);
+      ids.fill(Ids === BigUint64Array ? 99_999n : 99_999);
+      const [, found, built] = await all;
+      expect([found, filter.hasMany(kept), built.hasMany(kept)].map(ones)).toEqual([
+        9000, 9000, 9000,
+      ]);
+    },
+  );
+
   it('aborts part-way, having added exactly what it reports', async () => {
     const [filter, controller, items] = [
       make({ capacity: 2e6 }),

@@ -284,3 +284,18 @@ describe('query', () => {
     expect(load('f.kf').operations).toBe(0);
   });
 });
+
+it('--name is saved by build, shown by inspect, and asked for by the others', () => {
+  const { json, refusal, run } = built('--name blocklist --capacity 9');
+  expect(run('inspect f.kf').stdout).toMatch(/name +"blocklist"/);
+  expect(json('query f.kf list.txt -c --name blocklist').count).toBe(3);
+  for (const command of [
+    'query f.kf list.txt',
+    'add f.kf list.txt',
+    'inspect f.kf',
+    'merge f.kf --out g.kf',
+  ]) {
+    expect(refusal(`${command} --name allowlist`)).toContain('is named "blocklist"');
+  }
+  expect(refusal('inspect f.kf --name blocklist', NO_KEY)).toContain('No key');
+});

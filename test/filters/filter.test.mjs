@@ -175,8 +175,8 @@ describe.each(ENGINES)('merge on %s', (engine) => {
     const ours = holding(names(400, 'a'));
     const union = holding([...names(400, 'a'), ...names(400, 'b')]);
     expect(ours.merge(holding(names(400, 'b'), { engine: theirs }))).toBe(ours);
-    expect(ours.serialize()).toEqual(union.serialize());
-    expect(ours.setBits).toBe(union.setBits);
+    expect(ours.reveal()).toEqual(union.reveal());
+    expect([ours.setBits, ours.count]).toEqual([union.setBits, union.count]);
   });
 
   it('counts nothing twice when there is nothing new', () => {

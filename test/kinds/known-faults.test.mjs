@@ -55,10 +55,11 @@ describe.each(ENGINES)('on %s', (engine) => {
     expect(ones(filter.hasMany(numbered(1e6)))).toBe(0);
   });
 
-  it.each([
+  // Most of a minute in page faults, on a virtual machine.
+  it.runIf(process.env.KEYED_FILTERS_TEST_HUGE).each([
     ['Bloom', { bits: 2 ** 35 + 2 ** 33, hashes: 2 }, 600],
     ['Cuckoo', { buckets: 2 ** 32 + 2 ** 30, slots: 1, tagBits: 8 }, 300],
-  ])('spreads over all of a %s table of 5 GiB', (kind, params, marks) => {
+  ])('spreads over all of a %s table over 4 GiB', (kind, params, marks) => {
     const { value } = inChild(`
       const filter = ${kind}Filter.create({
         key, engine: '${engine}', salt: Buffer.alloc(16), maxBytes: 2 ** 33, ...${JSON.stringify(params)},

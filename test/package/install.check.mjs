@@ -94,11 +94,13 @@ describe('installed from the tarball with no compiler', () => {
        import { createRequire } from 'node:module';
        import { BloomFilter, FilterKey, engineInfo } from 'keyed-filters';
        import { plan } from 'keyed-filters/bounds';
+       import { readList } from 'keyed-filters/lists';
        import { RedisBloomFilter } from 'keyed-filters/redis';
        import { isMainThread, Worker, workerData } from 'node:worker_threads';
        const require = createRequire(import.meta.url);
        assert(BloomFilter === require('keyed-filters').BloomFilter && plan === require('keyed-filters/bounds').plan);
        assert(RedisBloomFilter === require('keyed-filters/redis').RedisBloomFilter);
+       assert(readList === require('keyed-filters/lists').readList);
        if (isMainThread) {
          const filter = BloomFilter.create({ key: FilterKey.generate(), capacity: 99, falsePositiveRate: 1e-9 });
          await Promise.all([1, 2, 3, 4].map((id) => new Promise((resolve, reject) =>
@@ -123,6 +125,41 @@ describe('installed from the tarball with no compiler', () => {
       for (const file of ['vectors', 'differential', 'fixtures']) {
         run([runtime, `test/portable/${file}.test.mjs`], { env: { PREBUILDS_ONLY: '1' } });
       }
+    });
+  }
+
+  for (const major of [24, 26]) {
+    it(`saves under --permission on Node.js ${major}, and warns once that it could not flush`, () => {
+      const folder = fs.mkdtempSync(join(outside, 'saved '));
+      write(
+        'save.cjs',
+        `const { BloomFilter, FilterKey, loadFilter } = require('keyed-filters');
+         const [key, path] = [FilterKey.generate(), process.argv[2]];
+         const filter = BloomFilter.from(['a'], { key, falsePositiveRate: 1e-9 });
+         filter.save(path).then(() => filter.save(path, { mode: 0o640 }))
+           .then(() => loadFilter(path, { key })).then((loaded) => console.log(loaded.has('a')));`,
+      );
+      const allowed = [
+        `--allow-fs-read=${outside}`,
+        `--allow-fs-write=${folder}`,
+        '--allow-addons',
+      ];
+      const node = [runtimes[`Node.js ${major}`], '--permission', ...allowed];
+      const env = { KEYED_FILTERS_KERNEL: 'js' };
+      const { stdout, stderr } = run([...node, 'save.cjs', join(folder, 'f.kf')], { cwd, env });
+      assert.deepEqual([stdout, stderr.match(/KEYED_FILTERS_NOT_FLUSHED/g)?.length], ['true\n', 1]);
+      assert.equal(fs.statSync(join(folder, 'f.kf')).mode & 0o777, 0o640);
+      run(
+        [
+          ...node,
+          'node_modules/keyed-filters/dist/cli/main.js',
+          'keygen',
+          '--out',
+          join(folder, 'key'),
+        ],
+        { cwd },
+      );
+      assert.deepEqual(fs.readdirSync(folder).sort(), ['f.kf', 'key']);
     });
   }
 

@@ -10,6 +10,7 @@ import {
   ScalableBloomFilter,
 } from 'keyed-filters';
 import { plan } from 'keyed-filters/bounds';
+import { hasDomain, readList } from 'keyed-filters/lists';
 import { RedisBloomFilter, type RedisClient } from 'keyed-filters/redis';
 
 export async function use(client: RedisClient): Promise<unknown[]> {
@@ -29,6 +30,14 @@ export async function use(client: RedisClient): Promise<unknown[]> {
   BloomFilter.create({ key, capacity: 1 });
   // @ts-expect-error Cuckoo filters do not merge.
   cuckoo.merge(cuckoo);
+  for await (const name of readList('hosts', { format: 'hosts' })) name satisfies string;
+  for await (const hash of readList('ranges', { format: 'pwned' })) hash satisfies Uint8Array;
+  (await CuckooFilter.fromAsync(readList('list'), sizing)).clone() satisfies CuckooFilter;
+  hasDomain(bloom, 'a') satisfies boolean;
+  hasDomain(
+    await RedisBloomFilter.open({ key, client, name: 'a' }),
+    'a',
+  ) satisfies Promise<boolean>;
   return [
     filters,
     results,

@@ -1,4 +1,4 @@
-// Files that format version 1 wrote, each holding "item-0" to "item-39". They are never rewritten:
+// Files of each format version, each holding "item-0" to "item-39". They are never rewritten:
 // every later release must open them as they are.
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { KERNELS, names, root, withKernel } from '../support/library.mjs';
 import { describe, it } from '../support/runner.mjs';
 
-const FIXTURES = {
+const VERSION_1 = {
   bloom: { capacity: 100, isFrozen: false, operations: 40, maxItemBytes: 65_536 },
   'bloom-raw': { params: { kind: 'bloom', bits: 2001, hashes: 17 }, isFrozen: true, operations: 0 },
   'bloom-budget': {
@@ -20,20 +20,44 @@ const FIXTURES = {
   rotating: { keyIds: ['4ff4fac41d0417a1', '5962f21ae62a9e4d'] },
 };
 
-for (const kernel of KERNELS) {
-  describe(`format version 1 on ${kernel}`, () => {
+const VERSION_2 = {
+  'bloom-named': { name: 'fixture ü', capacity: 100 },
+  'bloom-hex': { normalize: ['hex'], count: 41, spellings: ['00FF', '00ff'] },
+  'cuckoo-domain': {
+    normalize: ['domain'],
+    count: 41,
+    spellings: ['BÜCHER.example.', 'xn--bcher-kva.example'],
+  },
+  scalable: { name: 'grown', layers: 3 },
+  rotating: { keyIds: ['4ff4fac41d0417a1', '5962f21ae62a9e4d'], count: 100 },
+};
+
+const CASES = KERNELS.flatMap((kernel) => [
+  [kernel, 1, VERSION_1],
+  [kernel, 2, VERSION_2],
+]);
+
+for (const [kernel, version, fixtures] of CASES) {
+  describe(`format version ${version} on ${kernel}`, () => {
     const { deserializeFilter, FilterKey, key } = withKernel(kernel);
     const options = { key, previousKeys: [FilterKey.from(Buffer.alloc(32, 1))], clock: () => 1e12 };
 
-    for (const [name, properties] of Object.entries(FIXTURES)) {
+    for (const [name, { spellings = [], ...properties }] of Object.entries(fixtures)) {
       it(`opens ${name}.kf whole`, () => {
-        const bytes = new Uint8Array(readFileSync(join(root, `test/fixtures/v1/${name}.kf`)));
+        const bytes = new Uint8Array(
+          readFileSync(join(root, `test/fixtures/v${version}/${name}.kf`)),
+        );
         const filter = deserializeFilter(bytes, options);
-        assert.deepEqual(filter.serialize(), bytes);
-        for (const [property, value] of Object.entries({ count: 40, ...properties })) {
-          assert.deepEqual(filter[property], value, property);
+        const again = filter.serialize();
+        // Layered filters are saved as version 2, and tables as they were.
+        if (version === 2 || 'params' in filter) assert.deepEqual(again, bytes);
+        for (const each of [filter, deserializeFilter(again, options)]) {
+          for (const [property, value] of Object.entries({ count: 40, ...properties })) {
+            assert.deepEqual(each[property], value, property);
+          }
+          assert.deepEqual(each.hasMany(names(80)), new Uint8Array(80).fill(1, 0, 40));
+          for (const item of spellings) assert.equal(each.has(item), true, item);
         }
-        assert.deepEqual(filter.hasMany(names(80)), new Uint8Array(80).fill(1, 0, 40));
       });
     }
   });

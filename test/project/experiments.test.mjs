@@ -1,6 +1,7 @@
 // Quick, seeded versions of `npm run experiments`.
 import { expect, it } from 'vitest';
 import { runAttacks } from '../../bench/experiments/attacks.mjs';
+import { forgeWithCopies } from '../../bench/experiments/copies.mjs';
 import { loadsWhenFull, PUBLISHED_LOAD } from '../../bench/experiments/cuckoo-load.mjs';
 import { playGames } from '../../bench/experiments/games.mjs';
 import { mean } from '../../bench/support/report.mjs';
@@ -32,4 +33,12 @@ it('no distinguisher passes our bounds, and each wins against the filters withou
     // These two bounds are not negligible, and the adversaries do collect part of them.
     if (game === 'Real-or-Ideal' || game === 'Rep') expect(advantage, label).toBeGreaterThan(noise);
   }
+});
+
+it('restored copies forge targets whatever the budget, new salts do not, and unseen items stay safe', () => {
+  const attack = (sameSalt) => forgeWithCopies({ capacity: 150, targets: 2, sameSalt });
+  const restored = attack(true);
+  expect(restored).toMatchObject({ forged: 2, unseenMatches: 0 });
+  expect(restored.anyFalsePositive).toBeLessThan(1e-6);
+  expect(attack(false)).toMatchObject({ forged: 0, unseenMatches: 0 });
 });

@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process';
+import { createHmac } from 'node:crypto';
 import { once } from 'node:events';
 import { Cluster, Redis } from 'ioredis';
 import { createClient, createCluster } from 'redis';
@@ -203,7 +204,7 @@ describe.runIf(hasRedis)('one node', () => {
       [record.replace('"maxSetBits":', '"maxSetBits":9')]: 'ERR_CORRUPT_FILTER',
       [record.slice(0, -1)]: 'ERR_CORRUPT_FILTER',
       'null\n00': 'ERR_CORRUPT_FILTER',
-      [record.replace('"version":1', '"version":2')]: 'ERR_UNSUPPORTED_VERSION',
+      [record.replace('"version":1', '"version":3')]: 'ERR_UNSUPPORTED_VERSION',
     };
     for (const [edited, code] of Object.entries(edits)) {
       server.cli('set', 'keyed-filters:test', edited);
@@ -232,6 +233,28 @@ describe.runIf(hasRedis)('one node', () => {
       expect([error.code, error.message]).toEqual([outage.code, outage.message]);
       expect(error.processed).toBe((await filter.hasMany(batches[i])).indexOf(0));
     }
+  });
+
+  it('keeps domain rules in a version 2 record, under an external key too', async () => {
+    const { base } = await setup();
+    const external = kf.FilterKey.external((message) =>
+      createHmac('sha512', SECRET).update(message).digest(),
+    );
+    const options = { ...base, name: 'domains' };
+    const made = await RedisBloomFilter.create({
+      ...options,
+      ...SIZING,
+      key: external,
+      normalize: ['domain'],
+    });
+    await made.add('BÜCHER.example.');
+    const opened = await RedisBloomFilter.open(options);
+    const { hasDomain } = require('keyed-filters/lists');
+    expect([
+      await hasDomain(opened, 'www.xn--bcher-kva.example'),
+      await hasDomain(opened, 'www.example'),
+    ]).toEqual([true, false]);
+    expect(server.cli('get', 'keyed-filters:domains')).toContain('"version":2');
   });
 
   it('treats a name as data', async () => {

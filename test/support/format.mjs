@@ -3,6 +3,7 @@ import { createHash, createHmac } from 'node:crypto';
 import { SECRET } from './library.mjs';
 
 export const HEADER = 184;
+export const MAGIC = Buffer.from('894b464c0d0a1a0a', 'hex');
 export const field = (index) => 80 + 8 * index;
 
 function labelOf(bytes) {

@@ -1,19 +1,19 @@
 import type { Batch } from '../../lists/batch.js';
-import { openFilter } from '../filter-file.js';
+import { type NameFlags, openFilter } from '../filter-file.js';
 import { findSources, type InputFlags, listOptionsOf, openList } from '../input.js';
 import { explainRefusal, itemsOf, reportIntake } from '../intake.js';
 import { type KeyFlags, needKey } from '../key-file.js';
 import { Progress, warn } from '../output.js';
-import { lockTarget, saveTo } from '../target.js';
+import { lockTarget, type SaveFlags, saveTo } from '../target.js';
 export async function add(
   file: string,
   inputs: string[],
-  flags: KeyFlags & InputFlags & { json?: boolean },
+  flags: KeyFlags & NameFlags & SaveFlags & InputFlags & { json?: boolean },
 ): Promise<void> {
   const options = listOptionsOf(flags);
   const key = await needKey(flags);
   const lock = await lockTarget(file);
-  const filter = await openFilter(file, key);
+  const filter = await openFilter(file, key, flags);
   const before = filter.count;
   const isHex = filter.normalize.includes('hex');
   const sources = await findSources(inputs, [file, lock, flags.keyFile]);
@@ -28,7 +28,7 @@ export async function add(
   for await (const items of itemsOf(batches(), new Progress('Adding'))) {
     await filter.addManyAsync(items).catch(explainRefusal);
   }
-  await saveTo(file, filter);
+  await saveTo(file, filter, flags);
   if (hasBytes && !isHex && !options.hex) {
     warn(`${file} does not read hex by itself, so query these items with --hex.`);
   }

@@ -6,8 +6,9 @@ import type { Batch } from '../../lists/batch.js';
 import type { ListOptions } from '../../lists/options.js';
 import { ListReader } from '../../lists/reader.js';
 import type { ListSource } from '../../lists/sources.js';
+import { readName } from '../../storage/name.js';
 import { CliError } from '../failure.js';
-import { isSavedFilter } from '../filter-file.js';
+import { isSavedFilter, type NameFlags } from '../filter-file.js';
 import {
   findSources,
   type InputFlags,
@@ -19,10 +20,10 @@ import {
 import { explainRefusal, itemsOf, reportIntake } from '../intake.js';
 import { type KeyFlags, needKey } from '../key-file.js';
 import { Progress } from '../output.js';
-import { checkTarget, saveTo } from '../target.js';
+import { checkTarget, type SaveFlags, saveTo } from '../target.js';
 import type { SizingFlags } from './plan.js';
 
-interface BuildFlags extends KeyFlags, InputFlags, ItemFlags, SizingFlags {
+interface BuildFlags extends KeyFlags, NameFlags, SaveFlags, InputFlags, ItemFlags, SizingFlags {
   readonly out: string;
   readonly kind: Kind;
   readonly capacity?: number;
@@ -72,6 +73,7 @@ async function firstLook(
 
 export async function build(inputs: string[], flags: BuildFlags): Promise<void> {
   const { out, rate, maxOperations, frozen, salt } = flags;
+  const name = readName(flags.name);
   const listOptions = listOptionsOf(flags);
   const key = await needKey(flags);
   // In a folder, an earlier output is passed over. Any other file of that name is a list.
@@ -90,8 +92,17 @@ export async function build(inputs: string[], flags: BuildFlags): Promise<void> 
   const [isBytes, batches] = await firstLook(list.batches());
   const rules = itemRulesOf({ ...flags, hex: flags.hex || flags.format === 'pwned' || isBytes });
   const items = itemsOf(batches, new Progress('Adding', counted));
-  const options = { key, capacity, falsePositiveRate: rate, maxOperations, frozen, salt, ...rules };
+  const options = {
+    key,
+    name,
+    capacity,
+    falsePositiveRate: rate,
+    maxOperations,
+    frozen,
+    salt,
+    ...rules,
+  };
   const filter = await TABLE_CLASSES[flags.kind].fromAsync(items, options).catch(explainRefusal);
-  await saveTo(out, filter);
+  await saveTo(out, filter, flags);
   await reportIntake(flags, out, filter, filter.count, list);
 }

@@ -1,15 +1,19 @@
 import { stat } from 'node:fs/promises';
 import { loadHeader } from '../../filters/load.js';
 import { formatCount } from '../../support/numbers.js';
-import { about, openFilter } from '../filter-file.js';
-import { findKey, type KeyFlags } from '../key-file.js';
+import { about, type NameFlags, openFilter } from '../filter-file.js';
+import { findKey, type KeyFlags, needKey } from '../key-file.js';
 import { formatBytes, formatChance, formatTable, report } from '../output.js';
 import { describeParams } from './plan.js';
 
-export async function inspect(file: string, flags: KeyFlags & { json?: boolean }): Promise<void> {
-  const key = await findKey(flags);
+export async function inspect(
+  file: string,
+  flags: KeyFlags & NameFlags & { json?: boolean },
+): Promise<void> {
+  // Only the key can vouch for a name.
+  const key = await (flags.name === undefined ? findKey(flags) : needKey(flags));
   const header = await about(file, loadHeader(file));
-  const filter = key && (await openFilter(file, key));
+  const filter = key && (await openFilter(file, key, flags));
   const salt = Buffer.from(header.salt).toString('hex');
   const { size } = await stat(file);
   const row = <T>(
@@ -23,6 +27,7 @@ export async function inspect(file: string, flags: KeyFlags & { json?: boolean }
       filter ? 'yes' : 'no: without the key, this header is unverified and may be forged',
     ],
     ['kind', `${header.kind}, format version ${header.version}`],
+    ...row('name', header.name, JSON.stringify),
     ...row('shape', header.params, describeParams),
     ['file size', formatBytes(size)],
     ['key id', header.keyId],

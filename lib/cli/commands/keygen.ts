@@ -1,5 +1,6 @@
-import { writeFile } from 'node:fs/promises';
+import { open } from 'node:fs/promises';
 import { FilterKey } from '../../keys/key.js';
+import { flushFile } from '../../storage/save-file.js';
 import { CliError } from '../failure.js';
 import { report } from '../output.js';
 
@@ -9,7 +10,13 @@ export async function keygen(flags: { out?: string; json?: boolean }): Promise<v
   const { out } = flags;
   if (out === undefined) return report(flags, { keyId: key.id, key: text }, text);
   try {
-    await writeFile(out, `${text}\n`, { flag: 'wx', mode: 0o600, flush: true });
+    const file = await open(out, 'wx', 0o600);
+    try {
+      await file.writeFile(`${text}\n`);
+      await flushFile(file);
+    } finally {
+      await file.close();
+    }
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error;
     throw new CliError(`${out} exists, and filters may depend on it. Choose another --out.`);

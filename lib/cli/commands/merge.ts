@@ -6,11 +6,11 @@ import { formatCount } from '../../support/numbers.js';
 import { KeyedTable } from '../../tables/keyed-table.js';
 import { mergeTables } from '../../tables/merge.js';
 import { CliError } from '../failure.js';
-import { about, openFilter } from '../filter-file.js';
+import { about, type NameFlags, openFilter } from '../filter-file.js';
 import { explainRefusal } from '../intake.js';
 import { type KeyFlags, needKey } from '../key-file.js';
 import { formatBytes, report, warn } from '../output.js';
-import { checkTarget, lockTarget, saveTo } from '../target.js';
+import { checkTarget, lockTarget, type SaveFlags, saveTo } from '../target.js';
 
 function withoutHex(filter: BloomFilter): BloomFilter {
   const { definition, engine, core } = tableOf(filter);
@@ -20,14 +20,14 @@ function withoutHex(filter: BloomFilter): BloomFilter {
 
 export async function merge(
   files: string[],
-  flags: KeyFlags & { out: string; json?: boolean },
+  flags: KeyFlags & NameFlags & SaveFlags & { out: string; json?: boolean },
 ): Promise<void> {
   const { out } = flags;
   const key = await needKey(flags);
   await checkTarget(out, [flags.keyFile]);
   await lockTarget(out);
   const open = async (file: string): Promise<BloomFilter> => {
-    const filter = await openFilter(file, key);
+    const filter = await openFilter(file, key, flags);
     if (filter instanceof BloomFilter) return filter;
     throw new CliError(
       `${file} is not a Bloom filter, and only those merge. Build from the joined lists.`,
@@ -56,7 +56,10 @@ export async function merge(
     }
     other.close();
   }
-  await saveTo(out, union);
+  await saveTo(out, union, flags);
+  if (headers.some(({ name }) => name !== union.name)) {
+    warn(`These filters differ in name. ${out} has that of ${files[base]}.`);
+  }
   if (isMixed) warn(`Not all of these filters read hex by themselves, so query ${out} with --hex.`);
   const { count, byteLength: bytes, falsePositiveRate, keyId } = union;
   await report(

@@ -4,13 +4,13 @@ import type { Batch } from '../../lists/batch.js';
 import { hasDomain } from '../../lists/domains.js';
 import { parseHex } from '../../lists/text/hex.js';
 import { formatCount } from '../../support/numbers.js';
-import { openFilter } from '../filter-file.js';
+import { type NameFlags, openFilter } from '../filter-file.js';
 import { findSources, type InputFlags, listOptionsOf, openList } from '../input.js';
 import { explainRefusal } from '../intake.js';
 import { type KeyFlags, needKey } from '../key-file.js';
 import { report, warn, write } from '../output.js';
 
-interface QueryFlags extends KeyFlags, InputFlags {
+interface QueryFlags extends KeyFlags, NameFlags, InputFlags {
   readonly subdomains?: boolean;
   readonly invert?: boolean;
   readonly count?: boolean;
@@ -74,7 +74,7 @@ class Asker {
 
 export async function query(file: string, inputs: string[], flags: QueryFlags): Promise<void> {
   const options = listOptionsOf(flags);
-  const filter = await openFilter(file, await needKey(flags));
+  const filter = await openFilter(file, await needKey(flags), flags);
   const sources = await findSources(inputs.length > 0 ? inputs : ['-'], [file, flags.keyFile]);
   // Names that are too long for the filter still have parents, and hex may have "0x" before it.
   const { normalize } = filter;

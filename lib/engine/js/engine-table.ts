@@ -156,11 +156,13 @@ export class JsTable implements EngineTable {
     const operations = this.#operations + theirs.operations;
     if (this.#enforce && operations > this.#config.maxOperations) return OVER_BUDGET;
     const status = this.#table.merge((other as JsTable).#table);
-    if (status === YES) {
-      this.#initial += theirs.initial;
-      this.#initialStored += theirs.initialStored;
+    if (status !== YES && status !== NO) return status;
+    this.#operations = operations;
+    if (theirs.count > 0) {
+      // With nothing new the count stays, so their adds are kept here instead.
+      this.#initial += theirs.initial + (status === NO ? theirs.count - theirs.initialStored : 0);
+      this.#initialStored = 0;
     }
-    if (status === YES || status === NO) this.#operations = operations;
     return status;
   }
 
