@@ -5,7 +5,12 @@ import { LIBRARIES } from './contenders.mjs';
 const { entry, shape, sizing, slice } = JSON.parse(process.argv[2]);
 const create = await LIBRARIES[entry.library](entry);
 
-const formOf = (packed) => (entry.path === 'packed' ? packed : stringsOf(packed));
+const FORMS = {
+  packed: (packed) => packed,
+  numbers: (packed) => stringsOf(packed).map(Number),
+  typed: (packed) => Float64Array.from(stringsOf(packed), Number),
+};
+const formOf = FORMS[entry.path] ?? stringsOf;
 const first = packedItems(shape, slice, 0);
 const [members, strangers] = [first, packedItems(shape, slice, 'absent')].map(formOf);
 
@@ -28,7 +33,11 @@ function timed(method, items) {
   return { ns: ((performance.now() - start) * 1e6) / slice, share: yes / slice };
 }
 
-const heap = () => gc() ?? process.memoryUsage().heapUsed;
+function heap() {
+  gc();
+  const { heapUsed, arrayBuffers } = process.memoryUsage();
+  return heapUsed + arrayBuffers;
+}
 
 const commands = {
   reset() {
@@ -40,9 +49,11 @@ const commands = {
   miss: () => timed('has', strangers),
   size() {
     if (contender.bytes) return { bytes: contender.bytes };
-    // A Set's memory is its table and the strings that it keeps alive.
-    commands.reset();
+    // An exact set's memory is its table and the strings that it keeps alive.
+    create({ ...sizing, capacity: 1 });
+    heap(); // buffers are freed a collection late
     const before = heap();
+    commands.reset();
     contender.add(stringsOf(first));
     return { bytes: heap() - before };
   },

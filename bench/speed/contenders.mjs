@@ -8,9 +8,11 @@ const require = createRequire(import.meta.url);
 /**
  * @typedef {{ capacity: number, falsePositiveRate: number, maxOperations?: number }} Sizing
  * @typedef {{ add(items: any): unknown, has(items: any): number, bytes?: number }} Contender
- * @typedef {{ library: string, path: 'single' | 'array' | 'packed', kind?: string,
- *   kernel?: string, root?: string }} Entry
+ * @typedef {{ library: string, path: 'single' | 'array' | 'packed' | 'numbers' | 'typed',
+ *   kind?: string, kernel?: string, root?: string, shape?: string, options?: object }} Entry
  */
+
+const TTL_MS = 3_600_000;
 
 /** An unkeyed filter gets the rate per query that ours has, so that the tables are alike. */
 const ratePerQuery = ({ falsePositiveRate, maxOperations = 0 }) =>
@@ -35,9 +37,27 @@ function ones(results) {
   return sum;
 }
 
+/** @type {Record<string, (kf: object, options: object) => object>} */
+const KINDS = {
+  bloom: (kf, options) => kf.BloomFilter.create(options),
+  cuckoo: (kf, options) => kf.CuckooFilter.create(options),
+  // Ten layers, of which the last is nearly full once all items are in.
+  scalable: (kf, { capacity, ...options }) =>
+    kf.ScalableBloomFilter.create({ ...options, initialCapacity: Math.ceil(capacity / 1023) }),
+  // Two live generations, of which the older is full of other items.
+  rotating(kf, options) {
+    const filter = kf.RotatingFilter.create({ ...options, maxAgeMs: TTL_MS });
+    const others = new Uint32Array(options.capacity);
+    for (let i = 0; i < others.length; i++) others[i] = i;
+    filter.addMany({ data: new Uint8Array(others.buffer), width: 4 });
+    filter.rotate();
+    return filter;
+  },
+};
+
 /** @type {Record<string, (entry: Entry) => Promise<(sizing: Sizing) => Contender>>} */
 export const LIBRARIES = {
-  async ours({ kind, path, root = ROOT }) {
+  async ours({ kind, path, options, root = ROOT }) {
     const kf = require(root);
     const key = kf.FilterKey.generate();
     let filter;
@@ -51,8 +71,13 @@ export const LIBRARIES = {
     };
     return (sizing) => {
       filter?.close();
-      filter = (kind === 'bloom' ? kf.BloomFilter : kf.CuckooFilter).create({ key, ...sizing });
-      return { ...(path === 'single' ? calls : batches), bytes: filter.byteLength };
+      filter = KINDS[kind](kf, { key, ...sizing, ...options });
+      return {
+        ...(path === 'single' ? calls : batches),
+        get bytes() {
+          return filter.byteLength;
+        },
+      };
     };
   },
 
@@ -79,6 +104,40 @@ export const LIBRARIES = {
     return (sizing) => {
       filter = BloomFilter.create(sizing.capacity, ratePerQuery(sizing));
       return { ...calls, bytes: filter.size / 8 };
+    };
+  },
+
+  async 'bloom-filters, scalable'() {
+    const { ScalableBloomFilter } = require('bloom-filters');
+    let filter;
+    const calls = singly(
+      (item) => filter.add(item),
+      (item) => filter.has(item),
+    );
+    return (sizing) => {
+      filter = ScalableBloomFilter.create(
+        Math.ceil(sizing.capacity / 10),
+        sizing.falsePositiveRate,
+      );
+      return {
+        ...calls,
+        get bytes() {
+          return filter.capacity() / 8;
+        },
+      };
+    };
+  },
+
+  async 'lru-cache'() {
+    const { LRUCache } = await import('lru-cache');
+    let cache;
+    const calls = singly(
+      (item) => !cache.has(item) && cache.set(item, true),
+      (item) => cache.has(item),
+    );
+    return ({ capacity }) => {
+      cache = new LRUCache({ max: capacity, ttl: TTL_MS });
+      return calls;
     };
   },
 

@@ -1,4 +1,5 @@
-// Our filters beside the unprotected ones. `--only <text>` picks scenarios by name, and `--let-idle`
+// Our filters beside the unprotected ones, and the deployed kinds beside the plain one. `--full` adds
+// the other items, sizes and kernels. `--only <text>` picks among them all by name, and `--let-idle`
 // lets V8 shrink the heap of a contender that is waiting for its turn.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -8,12 +9,17 @@ import { bounds, engineInfo } from 'keyed-filters';
 import { drawChart } from '../support/chart.mjs';
 import { compileAddon, MACHINE, RESULTS, summarize } from '../support/measure.mjs';
 import { printTable, short, withSpread } from '../support/report.mjs';
+import { runDeployed } from './deployed.mjs';
 import { FLOORS, floorMeter } from './floors.mjs';
 import { OPERATIONS, runScenario } from './scenario.mjs';
 import { againstAllFloors, againstPeers, againstReads } from './targets.mjs';
 
-const options = { only: { type: 'string' }, 'let-idle': { type: 'boolean' } };
-const { only = '', 'let-idle': letIdle } = parseArgs({ options }).values;
+const options = {
+  only: { type: 'string' },
+  full: { type: 'boolean' },
+  'let-idle': { type: 'boolean' },
+};
+const { only = '', full, 'let-idle': letIdle } = parseArgs({ options }).values;
 const { kernel: best, kernels } = engineInfo();
 
 const million = { capacity: 1e6, falsePositiveRate: 0.01 };
@@ -23,12 +29,14 @@ const SCENARIOS = [
     name: 'A million 36-character ids at 1%',
     shape: ids,
     sizing: million,
-    rounds: 21,
+    rounds: full ? 21 : 11,
     headline: true,
   },
-  ...['12 bytes', 'URLs of 60 to 100 bytes', 'non-ASCII text'].map((shape) => {
-    return { name: `A million items at 1%: ${shape}`, shape, sizing: million, rounds: 5 };
-  }),
+  ...['8 bytes', '12 bytes', '16 bytes', 'URLs of 60 to 100 bytes', 'non-ASCII text'].map(
+    (shape) => {
+      return { name: `A million items at 1%: ${shape}`, shape, sizing: million, rounds: 5 };
+    },
+  ),
   {
     name: 'A million ids, maxOperations 10^9 at 10^-3',
     shape: ids,
@@ -60,7 +68,7 @@ function entriesFor({ headline, large }) {
     kernels.flatMap((kernel) =>
       ['array', 'packed', 'single']
         // Outside the headline, the other kernels run only where they differ most.
-        .filter((path) => headline || kernel === best || path === 'packed')
+        .filter((path) => kernel === best || (full && (headline || path === 'packed')))
         .map((path) => ({ library: 'ours', kind, kernel, path })),
     ),
   );
@@ -111,7 +119,9 @@ function chartOf(rows) {
 
 console.log(MACHINE);
 const results = [];
-for (const scenario of SCENARIOS.filter(({ name }) => name.includes(only))) {
+for (const scenario of SCENARIOS.filter(
+  ({ name, headline }) => name.includes(only) && (headline || full || only),
+)) {
   const { params, bytes } = bounds.plan({ kind: 'bloom', ...scenario.sizing });
   const meter = floorMeter({
     shape: scenario.shape,
@@ -158,5 +168,9 @@ for (const scenario of SCENARIOS.filter(({ name }) => name.includes(only))) {
     printTable('Packed Bloom batches against the random-read floor', targets);
   }
 }
-writeFileSync(join(RESULTS, 'speed.json'), JSON.stringify({ machine: MACHINE, results }, null, 1));
+const deployed = await runDeployed({ rounds: full ? 41 : 21, only });
+writeFileSync(
+  join(RESULTS, 'speed.json'),
+  JSON.stringify({ machine: MACHINE, results, deployed }, null, 1),
+);
 console.log('\nWrote speed.json and speed.svg to bench/results.');

@@ -7,12 +7,18 @@ const SLICE = 1e6;
 /** The slowest would take minutes a round, so they get smaller filters, which only helps them. */
 function capacityFor({ library, kernel, path }, sizing) {
   if (library === 'bloom-filters') return 10_000;
+  if (library === 'bloom-filters, scalable') return 1000;
   return kernel === 'js' && path === 'single' ? 100_000 : sizing.capacity;
 }
 
 async function start(entry, { shape, sizing, letIdle }) {
   const capacity = capacityFor(entry, sizing);
-  const setup = { entry, shape, sizing: { ...sizing, capacity }, slice: Math.min(SLICE, capacity) };
+  const setup = {
+    entry,
+    shape: entry.shape ?? shape,
+    sizing: { ...sizing, capacity },
+    slice: Math.min(SLICE, capacity),
+  };
   const child = fork(new URL('child.mjs', import.meta.url), [JSON.stringify(setup)], {
     // Waiting for its turn, a contender looks idle, and V8 would shrink its young generation.
     execArgv: ['--expose-gc', ...(letIdle ? [] : ['--no-memory-reducer'])],

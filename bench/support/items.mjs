@@ -8,6 +8,11 @@ const LETTERS = Buffer.from('abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXY
 
 /** Each ? becomes a random character. An item takes one of its shape's patterns at random. */
 const SHAPES = {
+  '8 bytes': { alphabet: LETTERS, patterns: ['?'.repeat(8)] },
+  '16 bytes': { alphabet: LETTERS, patterns: ['?'.repeat(16)] },
+  'mixed-case domains': { alphabet: LETTERS, patterns: ['??????????.???????????????.example'] },
+  'SHA-1 digests in hex': { alphabet: HEX, patterns: ['?'.repeat(40)] },
+  '13-digit integers': { alphabet: Buffer.from('12345678'), patterns: ['?'.repeat(13)] },
   '12 bytes': { alphabet: LETTERS, patterns: ['?'.repeat(12)] },
   '36-character ids': { alphabet: HEX, patterns: ['????????-????-????-????-????????????'] },
   'URLs of 60 to 100 bytes': {

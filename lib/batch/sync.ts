@@ -46,7 +46,7 @@ function runList(
 
 function runOne(store: ItemStore, verb: Verb, element: unknown, results: Results): void {
   const bytes = results.reserve(1);
-  const item = plainItem(element, store.rules);
+  const item = plainItem(element);
   const answer = verb === ADD ? store.add(item) : store.has(item);
   bytes[results.length++] = answer ? 1 : 0;
 }

@@ -1,6 +1,7 @@
 // What the facade needs of an engine. The two implementations give byte-identical results.
 import type { KeyObject } from 'node:crypto';
-import type { PlainItem } from '../items/item.js';
+import type { ItemRules, PlainItem } from '../items/item.js';
+import type { Normalization } from '../items/normalize.js';
 import type { Packed } from '../items/packed.js';
 import type { FilterParams } from '../kinds/index.js';
 
@@ -20,12 +21,12 @@ export const OVER_BUDGET = 3;
 export const TOO_LONG = 4;
 export const BAD_OFFSETS = 5;
 export const MISMATCH = 6;
-export type Status = 0 | 1 | 2 | 3 | 4 | 5 | 6;
+export const RETIRED = 7;
+export type Status = 0 | 1 | 2 | 3 | 4 | 5 | 6 | 7;
 
 /** A limit that does not apply is Infinity. */
-export interface TableConfig {
+export interface TableConfig extends ItemRules {
   readonly params: FilterParams;
-  readonly maxItemBytes: number;
   readonly maxOperations: number;
   readonly maxCount: number;
   readonly maxSetBits: number;
@@ -62,13 +63,17 @@ export interface Snapshot {
   close(): void;
 }
 
-/** A PRF joined to a table, with its counters and limits. Not to be used after `close`. */
-export interface EngineTable {
+/** What answers adds and queries. It normalises a single string, and takes packed items as they are. */
+export interface Answerer {
   add(item: PlainItem): Status;
   has(item: PlainItem): Status;
   run(verb: Verb, items: Packed, out: Uint8Array): Outcome;
   /** Copies the items at once and runs them on another thread, where the engine can. */
   runInBackground?(verb: Verb, items: Packed): Promise<Outcome & { results: Uint8Array }>;
+}
+
+/** A PRF joined to a table, with its counters and limits. Not to be used after `close`. */
+export interface EngineTable extends Answerer {
   /** Whether calls through this object are refused past the budget. At first they are. */
   enforceBudget(enforce: boolean): void;
   state(): TableState;
@@ -85,6 +90,29 @@ export interface EngineTable {
   close(): void;
 }
 
+export interface StackConfig extends ItemRules {
+  /** Whether an item that an older layer holds goes into the newest too. */
+  readonly refreshes: boolean;
+  readonly maxOperations: number;
+}
+
+export interface Tally {
+  /** The adds of items that no layer held. */
+  readonly count: number;
+  /** A refused add is one. */
+  readonly operations: number;
+}
+
+/**
+ * Tables that answer as one, of which only the newest takes adds. It keeps the counters and the
+ * budget in their place.
+ */
+export interface EngineStack extends Answerer {
+  tally(): Tally;
+  /** Closes it, and returns its final tally. A batch in the background stops with RETIRED. */
+  retire(): Tally;
+}
+
 /** The PRF alone, for tables that live elsewhere. */
 export interface Prf {
   /** The first `blocks` 16-byte blocks of each item, item after item. */
@@ -97,12 +125,32 @@ export interface Engine {
   readonly name: EngineName;
   readonly kernel: KernelName;
   open(config: TableConfig, material: Uint8Array): EngineTable;
+  /** `layers` are this engine's, oldest first. */
+  openStack(layers: readonly EngineTable[], config: StackConfig): EngineStack;
   openPrf(material: Uint8Array): Prf;
+  /** The description is a JSON object with the table's item rules among its fields. */
   attach?(token: string): { table: EngineTable; description: string } | undefined;
   /**
    * Encodes joined strings, each on its own, as WTF-8. `ends` says where each ends in `text` and is
    * rewritten to say where it ends in `out`, which has 3 bytes per code unit and 16 to spare.
+   * Returns whether all was ASCII.
    */
-  encodeJoined(text: string, ends: Uint32Array, out: Uint8Array): void;
+  encodeJoined(text: string, ends: Uint32Array, out: Uint8Array): boolean;
+  /** The same, normalising each string. Unless all is ASCII, it gives up and returns false. */
+  normalizeJoined?(
+    text: string,
+    ends: Uint32Array,
+    out: Uint8Array,
+    steps: readonly Normalization[],
+  ): boolean;
+  /**
+   * Writes integers as their digits, and where each ends. `out` has 32 bytes for each. Returns how
+   * many came before the first that is no safe integer.
+   */
+  encodeIntegers?(
+    values: Float64Array | BigInt64Array | BigUint64Array,
+    ends: Uint32Array,
+    out: Uint8Array,
+  ): number;
   countWellPlaced(items: Packed): number;
 }

@@ -67,14 +67,12 @@ export abstract class Filter {
    * if (!seen.add(nonce)) reject('replayed');
    */
   add(item: Item): boolean {
-    const store = own(this);
-    return store.add(plainItem(item, store.rules));
+    return own(this).add(plainItem(item));
   }
 
   /** `false`: the item was never added. `true`: it was, or this is a false positive. */
   has(item: Item): boolean {
-    const store = own(this);
-    return store.has(plainItem(item, store.rules));
+    return own(this).has(plainItem(item));
   }
 
   /**

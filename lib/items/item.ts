@@ -57,21 +57,24 @@ export function rulesOf({ maxItemBytes, normalize }: ItemRules): ItemRules {
   return { maxItemBytes, normalize };
 }
 
-/** @internal */
-export function plainItem(item: unknown, rules: ItemRules): PlainItem {
-  if (typeof item === 'string') {
-    return rules.normalize.length === 0 ? item : normalizeText(item, rules.normalize);
-  }
+/** @internal Checked, and not yet normalised. */
+export function plainItem(item: unknown): PlainItem {
+  if (typeof item === 'string') return item;
   if (types.isUint8Array(item)) {
     assertAttached('The item', item);
     return item;
   }
-  if (typeof item === 'bigint' || Number.isSafeInteger(item)) return plainItem(`${item}`, rules);
+  if (typeof item === 'bigint' || Number.isSafeInteger(item)) return `${item}`;
   const got = typeof item === 'number' ? 'a fraction or an unsafe number' : describeType(item);
   throw typeError(
     'ERR_INVALID_ARG_TYPE',
     `An item must be a string, a Uint8Array, a safe integer or a bigint, got ${got}.`,
   );
+}
+
+/** @internal */
+export function normalizeItem(item: PlainItem, steps: readonly Normalization[]): PlainItem {
+  return steps.length > 0 && typeof item === 'string' ? normalizeText(item, steps) : item;
 }
 
 /** @internal */

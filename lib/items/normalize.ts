@@ -65,8 +65,8 @@ export function normalizeText(text: string, steps: readonly Normalization[]): st
   if (compose) result = result.normalize();
   const asDomain = steps.includes('domain');
   if (asDomain || steps.includes('lowercase')) {
-    result = (asDomain ? toDomain(result) : undefined) ?? result.toLowerCase();
-    if (compose) result = result.normalize();
+    const lower = (asDomain ? toDomain(result) : undefined) ?? result.toLowerCase();
+    result = compose && lower !== result ? lower.normalize() : lower;
   }
   return steps.includes('hex') && isHexPairs(result) ? Buffer.from(result, 'hex') : result;
 }

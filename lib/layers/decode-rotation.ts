@@ -28,10 +28,10 @@ export const ROTATION_LOAD_OPTIONS: readonly string[] = [
 function assumedExposure(
   header: Header,
   generations: number,
-  [{ table }]: readonly StoredLayer[],
+  [{ table, operations: served }]: readonly StoredLayer[],
 ): Exposure {
   const { operations, maxItemBytes, capacity = 0 } = header;
-  const insertions = operations - table.core.state().operations;
+  const insertions = operations - served;
   if (insertions === 0) return NO_EXPOSURE;
   const { params } = table.definition;
   const mostLive = 2 * generations;

@@ -23,13 +23,15 @@ import {
 import { envelope, type Saved } from '../storage/writer.js';
 import { dataView } from '../support/bytes.js';
 import { type Context, decodeTable } from '../tables/decode.js';
-import type { Binding } from '../tables/format.js';
+import { type Binding, saveTable } from '../tables/format.js';
 import type { KeyedTable } from '../tables/keyed-table.js';
 import type { LocalSettings } from '../tables/settings.js';
 
 export interface StoredLayer {
   readonly table: KeyedTable;
   readonly record: number[];
+  /** The calls that it has served. */
+  readonly operations: number;
 }
 
 export interface StoredStack {
@@ -82,9 +84,13 @@ export function saveLayers(
   { summary, layers }: StoredStack,
 ): Saved {
   const head = encodeHeader(header, authKey);
-  const pieces = layers.map(
-    ({ table, record }, i) => [encodeRecord(record), table.saved(bindingTo(head, i))] as const,
-  );
+  const pieces = layers.map(({ table, record, operations }, i) => {
+    const saved = saveTable(table.definition, table.core, {
+      binding: bindingTo(head, i),
+      operations,
+    });
+    return [encodeRecord(record), saved] as const;
+  });
   return envelope(head, authKey, {
     byteLength: pieces.reduce(
       (sum, [record, saved]) => sum + record.length + saved.byteLength,
@@ -142,7 +148,7 @@ export function* decodeLayers(
     const { table, tag } = yield* decodeTable(inner, local, { ...context, name }, binding);
     used += tableBytes(table.definition.params);
     mac.update(bytes).update(tag);
-    layers.push({ table, record });
+    layers.push({ table, record, operations });
   }
   yield* closeEnvelope(mac);
   return { summary, layers, authKey };

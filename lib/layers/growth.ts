@@ -1,15 +1,10 @@
 // What stands behind a scalable filter.
 import type { KeyObject } from 'node:crypto';
-import { type SizingGoal, sizingFor, tableSearch } from '../bounds/sizing.js';
-import { ADD } from '../engine/engine.js';
-import type { PlainItem } from '../items/item.js';
-import { type Packed, pickPacked } from '../items/packed.js';
+import { type Sizing, type SizingGoal, sizingFor, tableSearch } from '../bounds/sizing.js';
 import { tableBytes } from '../kinds/index.js';
 import type { Decoding, Head } from '../storage/reader.js';
 import { FilterFullError } from '../support/errors.js';
 import type { Context } from '../tables/decode.js';
-import type { TableDefinition } from '../tables/definition.js';
-import type { Progress } from '../tables/item-store.js';
 import { KeyedTable } from '../tables/keyed-table.js';
 import type { LocalSettings } from '../tables/settings.js';
 import { decodeLayers, type StoredStack } from './format.js';
@@ -21,6 +16,9 @@ const TIGHTENING = 0.85;
 export class Growth extends LayerStack {
   /** The maxBytes that the caller gave, which is saved; or 0. */
   readonly #cap: number;
+  #sizing: Sizing | undefined;
+  /** Items that an older layer holds must not take room in the newest. */
+  protected readonly refreshes = false;
 
   constructor(definition: StackDefinition, local: LocalSettings, cap: number, authKey?: KeyObject) {
     super(definition, { ...local, maxBytes: cap || local.maxBytes }, authKey);
@@ -29,21 +27,29 @@ export class Growth extends LayerStack {
 
   static create(definition: StackDefinition, local: LocalSettings, cap: number): Growth {
     const growth = new Growth(definition, local, cap);
-    growth.adopt(KeyedTable.open(growth.#nextDefinition(), growth.local), []);
+    growth.#grow();
     return growth;
   }
 
-  #nextDefinition(): TableDefinition {
+  /** Kept, since the search takes far longer than the refusals that need its result. */
+  get #next(): Sizing {
     const index = this.layers.length;
     const goal: SizingGoal = {
       capacity: this.definition.capacity * 2 ** index,
       falsePositiveRate: this.definition.falsePositiveRate * (1 - TIGHTENING) * TIGHTENING ** index,
     };
-    return this.definitionFor(sizingFor(tableSearch('bloom'), goal, this.rules.maxItemBytes));
+    if (this.#sizing?.capacity !== goal.capacity) {
+      this.#sizing = sizingFor(tableSearch('bloom'), goal, this.rules.maxItemBytes);
+    }
+    return this.#sizing;
+  }
+
+  #grow(): void {
+    this.adopt(KeyedTable.open(this.definitionFor(this.#next), this.local), []);
   }
 
   #bytesAfterGrowing(): number {
-    return this.byteLength + tableBytes(this.#nextDefinition().params);
+    return this.byteLength + tableBytes(this.#next.params);
   }
 
   protected canMakeRoom(): boolean {
@@ -57,32 +63,11 @@ export class Growth extends LayerStack {
           `allows ${this.local.maxBytes}. Nothing was lost. Save it and load it with more.`,
       );
     }
-    this.adopt(KeyedTable.open(this.#nextDefinition(), this.local), []);
-  }
-
-  protected prepare(): number {
-    return Infinity;
-  }
-
-  protected addOne(item: PlainItem, held: boolean): boolean {
-    return !held && this.newest.table.add(item);
-  }
-
-  /** Items that an older layer holds must not take room in the newest. */
-  protected addStep(items: Packed, held: Uint8Array, out: Uint8Array): Progress {
-    const picks: number[] = [];
-    for (let i = 0; i < items.count; i++) if (held[i] === 0) picks.push(i);
-    if (picks.length === items.count) return this.newest.table.run(ADD, items, out);
-    const added = new Uint8Array(picks.length);
-    const { processed, failure } = this.newest.table.run(ADD, pickPacked(items, picks), added);
-    const answered = picks[processed] ?? items.count;
-    out.fill(0, 0, answered);
-    for (let i = 0; i < processed; i++) out[picks[i]] = added[i];
-    return { processed: answered, failure };
+    this.#grow();
   }
 
   protected stored(): StoredStack & { fields: number[] } {
-    return { fields: [this.#cap], summary: Buffer.alloc(0), layers: this.layers };
+    return { fields: [this.#cap], summary: Buffer.alloc(0), layers: this.storedLayers() };
   }
 }
 
@@ -98,6 +83,6 @@ export function* decodeGrowth(head: Head, context: Context): Decoding<Growth> {
   });
   const cap = options.maxBytes === undefined ? header.fields[1] : local.maxBytes;
   const growth = new Growth(header as StackDefinition, local, cap, authKey);
-  for (const { table, record } of layers) growth.adopt(table, record);
+  for (const { table, record, operations } of layers) growth.adopt(table, record, operations);
   return growth;
 }

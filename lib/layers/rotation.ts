@@ -1,14 +1,11 @@
 // What stands behind a rotating filter. A generation is one layer, or more if the key changed in it.
 import type { KeyObject } from 'node:crypto';
 import type { Sizing } from '../bounds/sizing.js';
-import { ADD } from '../engine/engine.js';
-import type { PlainItem } from '../items/item.js';
-import type { Packed } from '../items/packed.js';
 import { type FilterKey, retainKey } from '../keys/key.js';
 import { tableBytes } from '../kinds/index.js';
 import { BudgetExceededError, FilterFullError } from '../support/errors.js';
 import { type Options, optionalFunction } from '../support/validate.js';
-import type { FilterStatus, Progress } from '../tables/item-store.js';
+import type { FilterStatus } from '../tables/item-store.js';
 import { KeyedTable } from '../tables/keyed-table.js';
 import { assertFits, type LocalSettings } from '../tables/settings.js';
 import { type Clock, injectedClock, systemClock } from './clock.js';
@@ -48,6 +45,10 @@ export class Rotation extends LayerStack {
   readonly #sizes: GenerationSizes;
   #sizing: Sizing;
   #retired: Exposure = NO_EXPOSURE;
+  /** Before this time, no layer expires and no turn by age is due. */
+  #quietUntil = 0;
+  /** Adding an item again makes it recent again. */
+  protected readonly refreshes = true;
 
   constructor(
     definition: StackDefinition,
@@ -78,7 +79,7 @@ export class Rotation extends LayerStack {
 
   /** Goes on from a saved copy. */
   resume(layers: readonly StoredLayer[], retired: Exposure): this {
-    for (const { table, record } of layers) this.adopt(table, record);
+    for (const { table, record, operations } of layers) this.adopt(table, record, operations);
     this.#retired = retired;
     this.#fitSizing();
     return this;
@@ -135,6 +136,7 @@ export class Rotation extends LayerStack {
   }
 
   #forget(layers: readonly Layer[]): void {
+    this.halt();
     this.layers = this.layers.filter((layer) => !layers.includes(layer));
     for (const layer of layers) {
       this.#retired = addExposure(this.#retired, this.figuresOf(layer));
@@ -181,19 +183,40 @@ export class Rotation extends LayerStack {
     this.#turn('count');
   }
 
-  protected prepare(): number {
+  protected override prepare(): void {
+    if (this.#clock === undefined) return;
+    const now = this.#clock.read();
+    this.schedule.now = now;
+    if (now >= this.#quietUntil) this.#catchUp();
+  }
+
+  /** Does what the time asks for, and works out when it next can. */
+  #catchUp(): void {
+    this.assertUsable();
     const { schedule } = this;
-    if (schedule.maxAgeMs > 0) {
-      this.#readClock();
-      this.assertUsable();
-      this.#expire();
-      const period = schedule.maxAgeMs / (schedule.generations - 1);
-      if (schedule.now - schedule.turnedAt >= period && this.canMakeRoom()) this.#turn('age');
-    }
-    const { maxOperations = Infinity } = this.definition;
-    const left = (): number => maxOperations - (this.operations - schedule.turnedAtOperation);
-    if (left() <= 0) this.#turn('budget');
-    return Math.max(1, left()); // onRotate may itself have used the filter
+    const { maxAgeMs, generations } = schedule;
+    const turnsAt = (): number => schedule.turnedAt + maxAgeMs / (generations - 1);
+    this.#expire();
+    if (schedule.now >= turnsAt() && this.canMakeRoom()) this.#turn('age');
+    // A turn that is overdue waits for a layer to expire.
+    const times = this.layers.slice(0, -1).map(({ record }) => record[LAST_ADD] + maxAgeMs);
+    this.#quietUntil = Math.min(
+      ...times,
+      turnsAt() > schedule.now || times.length === 0 ? turnsAt() : Infinity,
+    );
+  }
+
+  protected override get budgetEnd(): number {
+    return this.schedule.turnedAtOperation + (this.definition.maxOperations ?? Infinity);
+  }
+
+  protected override renewBudget(): void {
+    this.#turn('budget');
+  }
+
+  override adopt(table: KeyedTable, record: number[], operations?: number): void {
+    super.adopt(table, record, operations);
+    this.#quietUntil = 0;
   }
 
   /** Whether it is full depends on the time. */
@@ -211,6 +234,7 @@ export class Rotation extends LayerStack {
 
   /** Continues the newest generation in a layer under another key, and forgets nothing. */
   changeKey(key: FilterKey): void {
+    this.halt(); // or a batch in the background could add to a layer that was just found unused
     const { table: last, record } = this.newest;
     const unused = last.core.state().count === 0 ? [this.newest] : [];
     if (this.layers.length - unused.length - this.#generationCount() >= this.schedule.generations) {
@@ -231,20 +255,13 @@ export class Rotation extends LayerStack {
     this.#onRotate?.({ reason: 'key', keyId: key.id });
   }
 
-  /** An item that an older layer holds goes into the newest too, which makes it recent again. */
-  protected addOne(item: PlainItem, held: boolean): boolean {
-    const { table, record } = this.newest;
-    const added = table.add(item);
+  protected override noteAdds({ record }: Layer): void {
     record[LAST_ADD] = this.schedule.now;
-    return added && !held;
   }
 
-  protected addStep(items: Packed, held: Uint8Array, out: Uint8Array): Progress {
-    const { table, record } = this.newest;
-    const progress = table.run(ADD, items, out);
-    if (progress.processed > 0) record[LAST_ADD] = this.schedule.now;
-    for (let i = 0; i < progress.processed; i++) out[i] &= held[i] ^ 1;
-    return progress;
+  protected override noteLateAdds(layer: Layer): void {
+    this.#readClock();
+    this.noteAdds(layer);
   }
 
   protected stored(): StoredStack & { fields: number[] } {
@@ -253,8 +270,8 @@ export class Rotation extends LayerStack {
     return {
       fields: [generations, maxAgeMs, now + shift, turnedAt + shift, turnedAtOperation],
       summary: encodeExposure(this.#retired),
-      layers: this.layers.map(({ table, record }) => ({
-        table,
+      layers: this.storedLayers().map(({ record, ...layer }) => ({
+        ...layer,
         record: [record[GENERATION], record[LAST_ADD] && record[LAST_ADD] + shift],
       })),
     };

@@ -2,23 +2,41 @@
 import type { KeyObject } from 'node:crypto';
 import { guessChance, privacyOf } from '../bounds/privacy.js';
 import type { Sizing, SizingGoal } from '../bounds/sizing.js';
-import { ADD, type Engine, HAS, type Verb } from '../engine/engine.js';
-import { type ItemRules, type PlainItem, readItemRules, rulesOf } from '../items/item.js';
-import { type Packed, slicePacked, startOf } from '../items/packed.js';
+import {
+  ADD,
+  BAD_OFFSETS,
+  type Engine,
+  type EngineStack,
+  OVER_BUDGET,
+  type Status,
+  type Tally,
+  TOO_LONG,
+  type Verb,
+  YES,
+} from '../engine/engine.js';
+import {
+  type ItemRules,
+  itemTooLarge,
+  type PlainItem,
+  readItemRules,
+  rulesOf,
+} from '../items/item.js';
+import { badOffsets, type Packed, slicePacked } from '../items/packed.js';
 import { type FilterKey, retainKey } from '../keys/key.js';
 import { tableBytes } from '../kinds/index.js';
 import type { Header } from '../storage/header.js';
 import { readName } from '../storage/name.js';
 import type { Saved } from '../storage/writer.js';
-import { closedError, FilterFullError } from '../support/errors.js';
+import { assertAttached } from '../support/bytes.js';
+import { closedError } from '../support/errors.js';
 import type { Options } from '../support/validate.js';
 import { randomSalt, type TableDefinition } from '../tables/definition.js';
-import type { Guarantee } from '../tables/guarantee.js';
-import type { FilterStatus, ItemStore, Progress } from '../tables/item-store.js';
+import { type Guarantee, guaranteeOf } from '../tables/guarantee.js';
+import type { Answers, FilterStatus, ItemStore, Progress } from '../tables/item-store.js';
 import type { KeyedTable } from '../tables/keyed-table.js';
 import type { LocalSettings } from '../tables/settings.js';
 import { addExposure, type Exposure, NO_EXPOSURE } from './exposure.js';
-import { type StoredStack, saveLayers, stackAuthKey } from './format.js';
+import { type StoredLayer, type StoredStack, saveLayers, stackAuthKey } from './format.js';
 
 export interface Layer {
   readonly table: KeyedTable;
@@ -31,7 +49,7 @@ export interface Layer {
 /** The header of a layered filter, without what each kind fills in. */
 export type StackDefinition = Omit<Header, 'fields' | 'keyId' | 'frozen'> & SizingGoal;
 
-/** Items per pass over the layers, so that they stay in cache from one layer to the next. */
+/** The most items between two looks at the clock. */
 const STEP_ITEMS = 2048;
 
 export function newStackDefinition(
@@ -50,10 +68,6 @@ export function newStackDefinition(
   };
 }
 
-function isFullError(error: unknown): boolean {
-  return error instanceof FilterFullError;
-}
-
 export abstract class LayerStack implements ItemStore {
   readonly rules: ItemRules;
   readonly engine: Engine;
@@ -63,8 +77,10 @@ export abstract class LayerStack implements ItemStore {
   protected local: LocalSettings;
   /** Kept, so that a save never depends on an external key's signer. */
   protected authKey: KeyObject | undefined;
-  protected count: number;
-  protected operations: number;
+  readonly background: ItemStore['background'];
+  #core: EngineStack | undefined;
+  /** What came before #core, which is made anew whenever the layers change. */
+  #earlier: Tally;
 
   /** It keeps a handle of its own on the key, since each new layer needs subkeys. */
   protected constructor(definition: StackDefinition, local: LocalSettings, authKey?: KeyObject) {
@@ -73,20 +89,35 @@ export abstract class LayerStack implements ItemStore {
     this.rules = rulesOf(definition);
     this.engine = local.engine;
     this.local = { ...local, key: retainKey(local.key) };
-    this.count = definition.count;
-    this.operations = definition.operations;
+    this.#earlier = { count: definition.count, operations: definition.operations };
+    if (this.engine.name === 'native') {
+      this.background = {
+        run: (verb, items) => this.#runInBackground(verb, items),
+        // A turn by budget must fall where it would in a loop.
+        queriesLeft: () => (definition.maxOperations === undefined ? Infinity : 0),
+      };
+    }
   }
 
+  /** Whether an item that an older layer holds goes into the newest too. */
+  protected abstract readonly refreshes: boolean;
+  protected abstract canMakeRoom(): boolean;
   /** Makes room after the newest layer refused an item, or throws FilterFullError. */
   protected abstract makeRoom(): void;
-  /** Runs before items are served. Returns how many may be before it must run again. */
-  protected abstract prepare(): number;
-  /** Adds to the newest layer, given which items the others hold. As ItemStore.run otherwise. */
-  protected abstract addStep(items: Packed, held: Uint8Array, out: Uint8Array): Progress;
-  protected abstract addOne(item: PlainItem, held: boolean): boolean;
-  protected abstract canMakeRoom(): boolean;
   /** The header's fields after the number of layers, and the body. */
   protected abstract stored(): StoredStack & { readonly fields: readonly number[] };
+
+  /** Runs before items are served. */
+  protected prepare(): void {}
+  /** Runs when a layer has taken adds, and before it takes some in the background. */
+  protected noteAdds(_layer: Layer): void {}
+  /** The same, for adds that ended in the background at some time since `prepare`. */
+  protected noteLateAdds(_layer: Layer): void {}
+  /** The value of `operations` at which `renewBudget` must run. */
+  protected get budgetEnd(): number {
+    return Infinity;
+  }
+  protected renewBudget(): void {}
 
   get keyId(): string {
     return this.local.key.id;
@@ -119,81 +150,99 @@ export abstract class LayerStack implements ItemStore {
     return { ...this.rules, ...sizing, keyId: key.id, salt: randomSalt(), frozen: false };
   }
 
-  /** Budgets are kept here, not by the layers, which batches may query more often than needed. */
-  adopt(table: KeyedTable, record: number[]): void {
-    table.core.enforceBudget(false);
-    this.layers.push({ table, record, bornAt: this.operations - table.core.state().operations });
+  #tally(): Tally {
+    const { count = 0, operations = 0 } = this.#core?.tally() ?? {};
+    return {
+      count: this.#earlier.count + count,
+      operations: this.#earlier.operations + operations,
+    };
   }
 
-  #isHeld(item: PlainItem, layerCount: number): boolean {
-    for (let i = layerCount - 1; i >= 0; i--) if (this.layers[i].table.has(item)) return true;
-    return false;
+  protected get operations(): number {
+    return this.#tally().operations;
+  }
+
+  /** Until the next call, nothing changes the layers or the counters: not even a batch in the background. */
+  protected halt(): void {
+    const { count = 0, operations = 0 } = this.#core?.retire() ?? {};
+    this.#core = undefined;
+    this.#earlier = {
+      count: this.#earlier.count + count,
+      operations: this.#earlier.operations + operations,
+    };
+  }
+
+  #start(): EngineStack {
+    this.assertUsable();
+    const maxOperations = Math.max(0, this.budgetEnd - this.operations);
+    const tables = this.layers.map(({ table }) => table.core);
+    this.#core = this.engine.openStack(tables, {
+      ...this.rules,
+      refreshes: this.refreshes,
+      maxOperations,
+    });
+    return this.#core;
+  }
+
+  /** Takes a new layer, or a saved one that has served `operations`. */
+  adopt(table: KeyedTable, record: number[], operations = 0): void {
+    this.halt();
+    this.layers.push({ table, record, bornAt: this.operations - operations });
+  }
+
+  /** Throws the error for a refusal by `core`, or returns if the call may now be tried again. */
+  #recover(status: Status, core: EngineStack): void {
+    if (status === TOO_LONG) throw itemTooLarge(this.rules);
+    if (status === BAD_OFFSETS) throw badOffsets();
+    // After a batch in the background, another call may have seen to it already.
+    if (core !== this.#core) return;
+    if (status === OVER_BUDGET) {
+      this.renewBudget();
+      return;
+    }
+    // A refused add was a query, and counts, unless it is about to be tried again.
+    if (this.canMakeRoom()) {
+      this.halt();
+      this.#earlier = { ...this.#earlier, operations: this.#earlier.operations - 1 };
+    }
+    this.makeRoom();
   }
 
   has(item: PlainItem): boolean {
-    this.assertUsable();
     this.prepare();
-    const held = this.#isHeld(item, this.layerCount);
-    this.operations++;
-    return held;
+    for (;;) {
+      const core = this.#core ?? this.#start();
+      const status = core.has(item);
+      if (status <= YES) return status === YES;
+      this.#recover(status, core);
+    }
   }
 
   add(item: PlainItem): boolean {
-    this.assertUsable();
     this.prepare();
-    const held = this.#isHeld(item, this.layerCount - 1);
     for (;;) {
-      try {
-        const added = this.addOne(item, held);
-        this.operations++;
-        if (added) this.count++;
-        return added;
-      } catch (error) {
-        if (!isFullError(error)) throw error;
+      const core = this.#core ?? this.#start();
+      const status = core.add(item);
+      if (status <= YES) {
+        this.noteAdds(this.layers[this.layers.length - 1]);
+        return status === YES;
       }
-      if (!this.canMakeRoom()) this.operations++; // a refused add was a query
-      this.makeRoom();
+      this.#recover(status, core);
     }
-  }
-
-  /** Sets out[i] if one of the first `layerCount` layers holds item i. */
-  #probe(items: Packed, layerCount: number, out: Uint8Array): Progress {
-    let progress: Progress = { processed: items.count };
-    const held = new Uint8Array(items.count);
-    const found = new Uint8Array(items.count);
-    for (const { table } of this.layers.slice(0, layerCount)) {
-      progress = table.run(HAS, items, found); // a bad item stops each layer at the same place
-      for (let i = 0; i < progress.processed; i++) held[i] |= found[i];
-    }
-    out.set(held.subarray(0, progress.processed));
-    return progress;
-  }
-
-  /** Runs items up to the first that is bad or needs a new layer. */
-  #step(verb: Verb, items: Packed, out: Uint8Array): Progress {
-    if (verb === HAS) return this.#probe(items, this.layerCount, out);
-    const held = new Uint8Array(items.count);
-    const probed = this.#probe(items, this.layerCount - 1, held);
-    const added = this.addStep(slicePacked(items, 0, probed.processed), held, out);
-    for (let i = 0; i < added.processed; i++) this.count += out[i];
-    return added.failure ? added : probed;
   }
 
   run(verb: Verb, items: Packed, out: Uint8Array): Progress {
     let done = 0;
     try {
       while (done < items.count) {
-        this.assertUsable();
-        const end = Math.min(items.count, done + Math.min(STEP_ITEMS, this.prepare()));
-        const step = this.#step(verb, slicePacked(items, done, end), out.subarray(done));
-        done += step.processed;
-        this.operations += step.processed;
-        if (!step.failure) continue;
-        if (verb !== ADD || !isFullError(step.failure.error)) throw step.failure.error;
-        // A copy, since making room may call the caller's code.
-        const item = items.data.slice(startOf(items, done), startOf(items, done + 1));
-        out[done] = this.add(item) ? 1 : 0;
-        done++;
+        this.prepare();
+        const core = this.#core ?? this.#start();
+        const step = slicePacked(items, done, Math.min(items.count, done + STEP_ITEMS));
+        assertAttached('out', out);
+        const { processed, status } = core.run(verb, step, out.subarray(done));
+        done += processed;
+        if (verb === ADD && processed > 0) this.noteAdds(this.newest);
+        if (status !== YES) this.#recover(status, core);
       }
       return { processed: done };
     } catch (error) {
@@ -201,12 +250,33 @@ export abstract class LayerStack implements ItemStore {
     }
   }
 
+  async #runInBackground(verb: Verb, items: Packed): Promise<Answers> {
+    const results = new Uint8Array(items.count);
+    let processed = 0;
+    try {
+      while (processed < items.count) {
+        this.prepare();
+        const core = (this.#core ?? this.#start()) as Required<EngineStack>;
+        const layer = this.newest;
+        // Beforehand too, since other calls may turn the filter before this one is heard of again.
+        if (verb === ADD) this.noteAdds(layer);
+        const outcome = await core.runInBackground(verb, slicePacked(items, processed));
+        results.set(outcome.results, processed);
+        processed += outcome.processed;
+        if (verb === ADD && outcome.processed > 0) this.noteLateAdds(layer);
+        if (outcome.status !== YES) this.#recover(outcome.status, core);
+      }
+      return { processed, results };
+    } catch (error) {
+      return { processed, results, failure: { error } };
+    }
+  }
+
   status(): FilterStatus {
     const isFull = this.newest.table.status().isFull && !this.canMakeRoom();
     const logMiss = (table: KeyedTable): number => Math.log1p(-table.status().falsePositiveRate);
     return {
-      count: this.count,
-      operations: this.operations,
+      ...this.#tally(),
       byteLength: this.byteLength,
       isFull,
       falsePositiveRate:
@@ -214,14 +284,22 @@ export abstract class LayerStack implements ItemStore {
     };
   }
 
-  #settle({ table, bornAt }: Layer): void {
-    table.core.setCounters({ ...table.core.state(), operations: this.operations - bornAt });
+  /** A layer's own figures, for all the calls that it has served. */
+  protected figuresOf({ table, bornAt }: Layer): Guarantee {
+    return guaranteeOf(
+      table.definition,
+      { ...table.core.state(), operations: this.operations - bornAt },
+      {},
+    );
   }
 
-  /** A layer's own figures, for all the calls that it has served. */
-  protected figuresOf(layer: Layer): Guarantee {
-    this.#settle(layer);
-    return layer.table.guarantee({});
+  protected storedLayers(): StoredLayer[] {
+    const { operations } = this;
+    return this.layers.map(({ table, record, bornAt }) => ({
+      table,
+      record,
+      operations: operations - bornAt,
+    }));
   }
 
   /** What the layers that are gone had run up. */
@@ -255,8 +333,9 @@ export abstract class LayerStack implements ItemStore {
 
   saved(): Saved {
     this.assertUsable();
-    for (const layer of this.layers) this.#settle(layer);
-    const { count, operations, keyId } = this;
+    this.halt();
+    const { count, operations } = this.#earlier;
+    const { keyId } = this;
     const stored = this.stored();
     const fields = [this.layers.length, ...stored.fields];
     const header = { ...this.definition, keyId, frozen: false, count, operations, fields };
@@ -264,6 +343,7 @@ export abstract class LayerStack implements ItemStore {
   }
 
   close(): void {
+    this.halt();
     for (const { table } of this.layers.splice(0)) table.close();
     this.local.key.destroy();
     this.authKey = undefined;

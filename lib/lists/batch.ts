@@ -1,5 +1,5 @@
 // From a format's entries to items that a filter with given rules can take.
-import { type ItemRules, plainItem } from '../items/item.js';
+import { type ItemRules, normalizeItem } from '../items/item.js';
 import { type Entries, type PackedValues, type Reading, textAt } from './reading.js';
 import { Collector } from './text/collector.js';
 import { decodeHex, parseHex } from './text/hex.js';
@@ -94,7 +94,7 @@ function stringBatch({ values, numbers, recordAt }: Entries, reading: Reading): 
     const text = textAt(values, i);
     if (trims && text.trim() === '') continue;
     const mayBeLong = text.length * MAX_GROWTH > rules.maxItemBytes;
-    if (mayBeLong && Buffer.byteLength(plainItem(text, rules)) > rules.maxItemBytes) {
+    if (mayBeLong && Buffer.byteLength(normalizeItem(text, rules.normalize)) > rules.maxItemBytes) {
       throw reading.itemTooLong(numbers[i]);
     }
     strings.push(text);

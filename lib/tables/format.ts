@@ -70,14 +70,19 @@ function tableBody(snapshot: Snapshot, byteLength: number): Body {
   };
 }
 
+/** A layer's operations are counted by its filter. */
 export function saveTable(
   definition: TableDefinition,
   table: EngineTable,
-  binding?: Binding,
+  layer?: { readonly binding: Binding; readonly operations: number },
 ): Saved {
-  const authKey = binding ? binding(table.authKey()) : table.authKey();
+  const authKey = layer ? layer.binding(table.authKey()) : table.authKey();
   const snapshot = table.snapshot();
   const body = tableBody(snapshot, tableBytes(definition.params));
-  const header = { ...headerOf(definition, snapshot.state), isLayer: binding !== undefined };
+  const { operations } = layer ?? snapshot.state;
+  const header = {
+    ...headerOf(definition, { ...snapshot.state, operations }),
+    isLayer: layer !== undefined,
+  };
   return envelope(encodeHeader(header, authKey), authKey, body);
 }

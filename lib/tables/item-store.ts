@@ -15,7 +15,7 @@ export interface Answers extends Progress {
   readonly results: Uint8Array;
 }
 
-/** What stands behind a public filter: one table, or several. It takes checked items only. */
+/** What stands behind a public filter: one table, or several. It takes checked items, and normalises single ones. */
 export interface ItemStore {
   readonly rules: ItemRules;
   readonly engine: Engine;

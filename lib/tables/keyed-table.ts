@@ -26,16 +26,16 @@ import {
 } from '../support/errors.js';
 import type { Options } from '../support/validate.js';
 import type { TableDefinition } from './definition.js';
-import { type Binding, saveTable } from './format.js';
+import { saveTable } from './format.js';
 import { type Guarantee, guaranteeOf } from './guarantee.js';
 import type { Answers, FilterStatus, ItemStore, Progress } from './item-store.js';
 import { assertFits, type BudgetCallback, type LocalSettings } from './settings.js';
 
 export function configOf(definition: TableDefinition, fullAtCapacity = false): TableConfig {
-  const { params, maxItemBytes, maxOperations = Infinity, maxSetBits = Infinity } = definition;
+  const { params, maxOperations = Infinity, maxSetBits = Infinity } = definition;
   const maxCount =
     fullAtCapacity || maxOperations < Infinity ? (definition.capacity as number) : Infinity;
-  return { params, maxItemBytes, maxOperations, maxCount, maxSetBits };
+  return { ...rulesOf(definition), params, maxOperations, maxCount, maxSetBits };
 }
 
 export class KeyedTable implements ItemStore {
@@ -213,8 +213,8 @@ export class KeyedTable implements ItemStore {
     return guaranteeOf(this.definition, this.core.state(), guessability);
   }
 
-  saved(binding?: Binding): Saved {
-    return saveTable(this.definition, this.core, binding);
+  saved(): Saved {
+    return saveTable(this.definition, this.core);
   }
 
   close(): void {

@@ -13,6 +13,7 @@ Napi::Object Init(Napi::Env env, Napi::Object object) {
   env.SetInstanceData(new std::shared_ptr<kf::Resources>(resources));
   kf::ExportSingle(exports);
   kf::ExportBatch(exports);
+  kf::ExportEncode(exports);
   kf::ExportLifecycle(exports);
   return object;
 }

@@ -96,6 +96,18 @@ Resource& Arguments::OpenFilter(size_t index) const {
   return resource;
 }
 
+const Target& Arguments::OpenTarget(size_t index) const {
+  const Resource& resource = Lookup(index);
+  Require(resource.IsOpen(), "Expected an open filter");
+  return resource;
+}
+
+Stack& Arguments::OpenStack(size_t index) const {
+  const Resource& resource = Lookup(index);
+  Require(resource.stack != nullptr, "Expected an open stack");
+  return *resource.stack;
+}
+
 FilterSnapshot& Arguments::OpenSnapshot(size_t index) const {
   const Resource& resource = Lookup(index);
   Require(resource.snapshot != nullptr, "Expected an open snapshot");

@@ -45,6 +45,8 @@ class Arguments {
   Prf NewPrf(size_t index) const;
 
   Resource& OpenFilter(size_t index) const;
+  const Target& OpenTarget(size_t index) const;
+  Stack& OpenStack(size_t index) const;
   FilterSnapshot& OpenSnapshot(size_t index) const;
   const Prf& OpenPrf(size_t index) const;
 

@@ -4,13 +4,9 @@
 #include <utility>
 
 #include "binding/methods.h"
-#include "core/text.h"
 
 namespace kf {
 namespace {
-
-// A text buffer larger than this is freed after the call that needed it.
-constexpr size_t kKeptUnits = size_t{1} << 20;
 
 // One number, processed * 8 + status, which spares building an object.
 Napi::Value Encode(Napi::Env env, BatchResult result) {
@@ -20,19 +16,18 @@ Napi::Value Encode(Napi::Env env, BatchResult result) {
 
 // (id, verb, data, layout, count, out)
 Napi::Value Run(const Arguments& args) {
-  const Resource& target = args.OpenFilter(0);
+  const Target& target = args.OpenTarget(0);
   const Verb verb = args.VerbAt(1);
   const PackedItems items = args.Items(2);
   const Span<uint8_t> out = args.Bytes(5);
   if (out.size < items.count) throw std::out_of_range("The result buffer is too short");
-  return Encode(args.env(), target.filter->RunMany(verb, items, out.data, target.enforce_budget));
+  return Encode(args.env(), target.RunMany(verb, items, out.data));
 }
 
 // A job has its own copy of the items and shares ownership of the filter, so nothing that
 // JavaScript does meanwhile can pull memory from under it.
 struct Job {
-  std::shared_ptr<Filter> filter;
-  bool enforce_budget;
+  Target target;
   Verb verb;
   CopiedItems items;
 };
@@ -43,19 +38,18 @@ class BackgroundRun final : public Napi::AsyncWorker {
       : AsyncWorker(callback, "keyed-filters"),
         job_(std::move(job)),
         results_(job_.items.view().count) {
-    job_.filter->AddThread();
+    job_.target.AddThread();
   }
 
  private:
   void Execute() override {
-    result_ =
-        job_.filter->RunMany(job_.verb, job_.items.view(), results_.data(), job_.enforce_budget);
+    result_ = job_.target.RunMany(job_.verb, job_.items.view(), results_.data());
     if (result_.status == Status::kYes) result_.status = job_.items.status();
   }
 
   void OnOK() override {
-    job_.filter->RemoveThread();
-    job_.filter.reset();
+    job_.target.RemoveThread();
+    job_.target = {};
     try {
       auto results = Napi::Uint8Array::New(Env(), result_.processed);
       std::copy_n(results_.begin(), result_.processed, results.Data());
@@ -77,9 +71,8 @@ Napi::Value RunAsync(const Arguments& args) {
   if (!args[5].IsFunction()) throw std::invalid_argument("Expected a callback");
   // An AsyncWorker's constructor runs async hooks, which are JavaScript. So the items are copied,
   // and the filter is held, before it.
-  const Resource& target = args.OpenFilter(0);
-  Job job{target.filter, target.enforce_budget, args.VerbAt(1),
-          CopiedItems(args.Items(2), target.filter->max_item_bytes())};
+  const Target& target = args.OpenTarget(0);
+  Job job{target, args.VerbAt(1), CopiedItems(args.Items(2), target.max_item_bytes())};
   (new BackgroundRun(args[5].As<Napi::Function>(), std::move(job)))->Queue();
   return args.env().Undefined();
 }
@@ -87,46 +80,6 @@ Napi::Value RunAsync(const Arguments& args) {
 // (data, layout, count)
 Napi::Value WellPlaced(const Arguments& args) {
   return Napi::Number::New(args.env(), static_cast<double>(CountWellPlaced(args.Items(0))));
-}
-
-// (text, ends, out). `text` is strings joined; ends[i] is where string i ends, in code units, and
-// becomes where it ends in `out`, in bytes. Each is encoded alone, so that lone surrogates in
-// neighbours cannot pair up.
-Napi::Value EncodeJoined(const Arguments& args) {
-  const Span<uint32_t> ends = args.Offsets(1);
-  const Span<uint8_t> out = args.Bytes(2);
-  size_t count = 0;
-  if (napi_get_value_string_utf16(args.env(), args[0], nullptr, 0, &count) != napi_ok) {
-    throw std::invalid_argument("Expected a string");
-  }
-  if (out.size < count * kMaxBytesPerUnit + kTextSlack) {
-    throw std::out_of_range("The output buffer is too short");
-  }
-  TextScratch& scratch = args.resources().text_scratch();
-  if (scratch.expect_ascii) {
-    // For ASCII this getter is one copy, and one byte for each unit proves that it was ASCII.
-    size_t size = 0;
-    napi_get_value_string_utf8(args.env(), args[0], reinterpret_cast<char*>(out.data), out.size,
-                               &size);
-    if (size == count) return args.env().Undefined();
-  }
-  std::vector<char16_t> oversized;
-  std::vector<char16_t>& units = count > kKeptUnits ? oversized : scratch.units;
-  if (units.size() < count + kTextSlack) units.resize(count + kTextSlack);
-  napi_get_value_string_utf16(args.env(), args[0], units.data(), count + 1, &count);
-  scratch.expect_ascii = NarrowIfAscii(units.data(), count, out.data);
-  if (scratch.expect_ascii) return args.env().Undefined();
-
-  size_t read = 0;
-  size_t written = 0;
-  for (size_t i = 0; i < ends.size; ++i) {
-    const size_t end = ends.data[i];
-    if (end < read || end > count) throw std::out_of_range("A string ends outside the text");
-    written += EncodeText(units.data() + read, end - read, out.data + written);
-    ends.data[i] = static_cast<uint32_t>(written);
-    read = end;
-  }
-  return args.env().Undefined();
 }
 
 // (prf id, data, layout, count, blocks, out): the first `blocks` PRF blocks of each item.
@@ -163,7 +116,6 @@ void ExportBatch(Exports& exports) {
   exports.Add<Run>("run");
   exports.Add<RunAsync>("runAsync");
   exports.Add<WellPlaced>("countWellPlaced");
-  exports.Add<EncodeJoined>("encodeJoined");
   exports.Add<Words>("words");
 }
 

@@ -11,6 +11,7 @@ namespace kf {
 namespace {
 
 constexpr size_t kStateFields = 6;
+constexpr size_t kMaxLayers = 1024;
 
 Resource Holding(std::shared_ptr<Filter> filter) {
   Resource resource;
@@ -56,6 +57,33 @@ Napi::Value OpenPrf(const Arguments& args) {
   Resource resource;
   resource.prf = std::make_unique<Prf>(args.NewPrf(1));
   return args.Adopt(std::move(resource));
+}
+
+// (owner, the layers' ids from the newest, 1 if it refreshes, maxOperations)
+Napi::Value OpenStack(const Arguments& args) {
+  const Span<uint32_t> ids = args.Offsets(1);
+  if (ids.size > kMaxLayers) throw std::out_of_range("Too many layers");
+  std::vector<std::shared_ptr<Filter>> layers;
+  for (size_t i = 0; i < ids.size; ++i) {
+    const Resource* layer = args.resources().Find(ids.data[i]);
+    if (layer == nullptr || !layer->filter) throw std::invalid_argument("Expected an open filter");
+    layers.push_back(layer->filter);
+  }
+  Resource resource;
+  resource.stack = std::make_shared<Stack>(std::move(layers), args.Integer(2) != 0, args.Limit(3));
+  return args.Adopt(std::move(resource));
+}
+
+// (stack id, 1 to retire it first, out): its count and operations.
+Napi::Value ReadStack(const Arguments& args) {
+  Stack& stack = args.OpenStack(0);
+  const Span<double> out = args.Doubles(2);
+  if (out.size < 2) throw std::out_of_range("The state buffer is too short");
+  if (args.Integer(1) != 0) stack.Retire();
+  const StackCounters counters = stack.counters();
+  out.data[0] = static_cast<double>(counters.count);
+  out.data[1] = static_cast<double>(counters.operations);
+  return args.env().Undefined();
 }
 
 // (owner, id)
@@ -157,6 +185,8 @@ void ExportLifecycle(Exports& exports) {
   exports.Add<OpenBloom>("openBloom");
   exports.Add<OpenCuckoo>("openCuckoo");
   exports.Add<OpenPrf>("openPrf");
+  exports.Add<OpenStack>("openStack");
+  exports.Add<ReadStack>("readStack");
   exports.Add<Clone>("clone");
   exports.Add<Close>("close");
   exports.Add<Merge>("merge");

@@ -7,6 +7,7 @@ namespace kf {
 
 void ExportSingle(Exports& exports);
 void ExportBatch(Exports& exports);
+void ExportEncode(Exports& exports);
 void ExportLifecycle(Exports& exports);
 
 }  // namespace kf

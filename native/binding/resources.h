@@ -9,16 +9,15 @@
 #include <memory>
 #include <vector>
 
-#include "core/filter.h"
+#include "binding/target.h"
+#include "platform/secret.h"
 
 namespace kf {
 
-// One of the three pointers is set, or none after close.
-struct Resource {
-  std::shared_ptr<Filter> filter;
+// One of the four pointers is set, or none after close.
+struct Resource : Target {
   std::unique_ptr<FilterSnapshot> snapshot;
   std::unique_ptr<Prf> prf;
-  bool enforce_budget = true;
 };
 
 // Kept between calls that encode a batch's text.
@@ -27,7 +26,8 @@ struct TextScratch {
   bool expect_ascii = true;  // what the last text was; it only picks the faster way
 };
 
-// Two words that JavaScript sees too: the id for a single call, and the status that it gave.
+// Two words that JavaScript sees too: the id for a single call, and its normalisations, which the
+// status replaces.
 struct Mailbox {
   uint32_t* words = nullptr;
   napi_ref array = nullptr;  // keeps `words` alive until the thread ends
@@ -57,6 +57,7 @@ class Resources : public std::enable_shared_from_this<Resources> {
   static void Finalize(napi_env env, void* data, void* hint);
   void ReleaseCollected(Napi::Env env);
 
+  SecretPoolUser secrets_;
   std::vector<Slot> slots_;
   std::vector<uint32_t> free_ids_;
   TextScratch text_scratch_;

@@ -3,6 +3,7 @@
 #include <stdexcept>
 
 #include "binding/methods.h"
+#include "core/ascii.h"
 #include "core/text.h"
 #include "platform/bits.h"
 
@@ -15,12 +16,12 @@ constexpr size_t kStackUnits = 256;
 Status RunLongText(napi_env env, const Resource& target, Verb verb, napi_value text) {
   size_t count = 0;
   napi_get_value_string_utf16(env, text, nullptr, 0, &count);
-  if (count > target.filter->max_item_bytes()) return Status::kTooLong;
+  if (count > target.max_item_bytes()) return Status::kTooLong;
   std::vector<char16_t> units(count + kTextSlack);
   std::vector<uint8_t> bytes(count * kMaxBytesPerUnit + kTextSlack);
   napi_get_value_string_utf16(env, text, units.data(), count + 1, &count);
   const size_t size = EncodeText(units.data(), count, bytes.data());
-  return target.filter->Run(verb, bytes.data(), size, bytes.size(), target.enforce_budget);
+  return target.Run(verb, bytes.data(), size, bytes.size());
 }
 
 Status RunBytes(napi_env env, const Resource& target, Verb verb, napi_value array) {
@@ -31,44 +32,70 @@ Status RunBytes(napi_env env, const Resource& target, Verb verb, napi_value arra
       type != napi_uint8_array) {
     throw std::invalid_argument("Expected a string or a Uint8Array");
   }
-  return target.filter->Run(verb, static_cast<uint8_t*>(data), size, size, target.enforce_budget);
+  return target.Run(verb, static_cast<uint8_t*>(data), size, size);
 }
 
+// `bytes` holds `size` of ASCII, under kStackUnits, and has room for three times that.
+KF_INLINE Status RunNormalized(const Resource& target, Verb verb, uint8_t* bytes, size_t size,
+                               uint32_t steps) {
+  LowercaseAscii(bytes, size, steps);
+  const AsciiSpan span =
+      MayClip(bytes, 0, size) ? ClipAscii(bytes, 0, size, steps) : AsciiSpan{0, size};
+  const uint8_t* item = bytes + span.begin;
+  size_t item_size = span.end - span.begin;
+  uint8_t* decoded = bytes + kStackUnits + kAsciiStep;
+  if ((steps & kHex) != 0 && DecodeHex(item, item_size, decoded)) {
+    item = decoded;
+    item_size /= 2;
+  }
+  return target.Run(verb, item, item_size, item_size + kTextSlack);
+}
+
+// With `steps`, a string that is long or not ASCII is left to JavaScript's Unicode tables.
 // Strings are read as UTF-16: the UTF-8 getter is slower, and replaces lone surrogates.
-KF_INLINE Status RunItem(napi_env env, const Resource& target, Verb verb, napi_value item) {
+KF_INLINE Status RunItem(napi_env env, const Resource& target, Verb verb, napi_value item,
+                         uint32_t steps) {
   char16_t units[kStackUnits + kTextSlack];
   size_t count = 0;
   if (napi_get_value_string_utf16(env, item, units, kStackUnits, &count) != napi_ok) {
     return RunBytes(env, target, verb, item);
   }
   // The getter truncates in silence, keeping one unit for a terminator.
-  if (count >= kStackUnits - 1) return RunLongText(env, target, verb, item);
+  if (count >= kStackUnits - 1)
+    return steps != 0 ? Status::kNotAscii : RunLongText(env, target, verb, item);
   uint8_t bytes[kStackUnits * kMaxBytesPerUnit + kTextSlack];
-  const size_t size = NarrowIfAscii(units, count, bytes) ? count : EncodeText(units, count, bytes);
-  return target.filter->Run(verb, bytes, size, sizeof bytes, target.enforce_budget);
+  const bool is_ascii = NarrowIfAscii(units, count, bytes);
+  if (steps != 0)
+    return is_ascii ? RunNormalized(target, verb, bytes, count, steps) : Status::kNotAscii;
+  const size_t size = is_ascii ? count : EncodeText(units, count, bytes);
+  return target.Run(verb, bytes, size, sizeof bytes);
 }
 
 KF_INLINE const Resource& OpenFilter(Resources& resources, uint32_t id) {
   const Resource* target = resources.Find(id);
-  if (target == nullptr || !target->filter) throw std::invalid_argument("Expected an open filter");
+  if (target == nullptr || !target->IsOpen())
+    throw std::invalid_argument("Expected an open filter");
   return *target;
 }
 
-// (id, item) -> status
+// (id, item, steps) -> status
 template <Verb kVerb>
 napi_value RunOne(napi_env env, napi_callback_info info) {
   try {
-    size_t argc = 2;
-    napi_value argv[2];
+    size_t argc = 3;
+    napi_value argv[3];
     void* resources = nullptr;
     uint32_t id = 0;
+    uint32_t steps = 0;
     if (napi_get_cb_info(env, info, &argc, argv, nullptr, &resources) != napi_ok ||
-        napi_get_value_uint32(env, argv[0], &id) != napi_ok) {
+        napi_get_value_uint32(env, argv[0], &id) != napi_ok ||
+        napi_get_value_uint32(env, argv[2], &steps) != napi_ok) {
       throw std::invalid_argument("Expected an open filter");
     }
     const Resource& target = OpenFilter(*static_cast<Resources*>(resources), id);
     napi_value status = nullptr;
-    napi_create_int32(env, static_cast<int32_t>(RunItem(env, target, kVerb, argv[1])), &status);
+    napi_create_int32(env, static_cast<int32_t>(RunItem(env, target, kVerb, argv[1], steps)),
+                      &status);
     return status;
   } catch (...) {
     ThrowToJavaScript(env);
@@ -76,7 +103,8 @@ napi_value RunOne(napi_env env, napi_callback_info info) {
   }
 }
 
-// (item). The id comes and the status goes through the mailbox, which spares two Node-API calls.
+// (item). The id and steps come and the status goes through the mailbox, which spares three
+// Node-API calls.
 template <Verb kVerb>
 napi_value RunPosted(napi_env env, napi_callback_info info) {
   try {
@@ -89,7 +117,8 @@ napi_value RunPosted(napi_env env, napi_callback_info info) {
     Resources& resources = *static_cast<Resources*>(data);
     volatile uint32_t* words = resources.mailbox().words;
     if (words == nullptr) throw std::invalid_argument("Expected an open mailbox");
-    words[1] = static_cast<uint32_t>(RunItem(env, OpenFilter(resources, words[0]), kVerb, item));
+    words[1] =
+        static_cast<uint32_t>(RunItem(env, OpenFilter(resources, words[0]), kVerb, item, words[1]));
   } catch (...) {
     ThrowToJavaScript(env);
   }

@@ -5,44 +5,9 @@
 #include <stdexcept>
 #include <utility>
 
+#include "core/access.h"
+
 namespace kf {
-
-// Holds the gate for a scope, if other threads can reach the filter. No JavaScript runs inside
-// one, so a worker that is terminated cannot leave the gate held.
-class Filter::Access {
- public:
-  enum Mode { kRead, kWrite };
-
-  Access(Filter& filter, Mode mode) : gate_(filter.IsConcurrent() ? filter.gate_.get() : nullptr) {
-    if (gate_ == nullptr) return;
-    if (mode == kWrite) {
-      gate_->EnterToWrite();
-    } else {
-      lane_ = &gate_->OwnLane();
-      gate_->EnterToRead(*lane_);
-    }
-  }
-
-  Access(Filter& filter, Verb verb) : Access(filter, verb == Verb::kAdd ? kWrite : kRead) {}
-
-  ~Access() {
-    if (lane_ != nullptr) {
-      Gate::LeaveReading(*lane_);
-    } else if (gate_ != nullptr) {
-      gate_->LeaveWriting();
-    }
-  }
-
-  Access(const Access&) = delete;
-  Access& operator=(const Access&) = delete;
-
-  // Null when no other thread can be inside.
-  Gate::Lane* lane() const { return lane_; }
-
- private:
-  Gate* gate_;
-  Gate::Lane* lane_ = nullptr;
-};
 
 Filter::Filter(Prf prf, std::unique_ptr<Table> table, size_t max_item_bytes,
                uint64_t max_operations)
@@ -104,16 +69,11 @@ void Filter::SeedTile(const ItemTile& tile, Block* seeds) const {
 }
 
 BatchResult Filter::RunMany(Verb verb, const PackedItems& items, uint8_t* out, bool enforce) {
-  TileReader reader(items, max_item_bytes_);
-  size_t processed = 0;
-  for (ItemTile tile = reader.Next(); tile.count > 0; tile = reader.Next()) {
+  return ForEachTile(items, max_item_bytes_, [&](const ItemTile& tile, size_t first) {
     Block seeds[kTileItems];
     SeedTile(tile, seeds);
-    const BatchResult result = RunTile(verb, seeds, tile.count, out + processed, enforce);
-    processed += result.processed;
-    if (result.status != Status::kYes) return {processed, result.status};
-  }
-  return {processed, reader.status()};
+    return RunTile(verb, seeds, tile.count, out + first, enforce);
+  });
 }
 
 State Filter::ReadState() const {

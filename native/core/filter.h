@@ -30,11 +30,6 @@ struct State {
   bool full;
 };
 
-struct BatchResult {
-  size_t processed;
-  Status status;  // kYes, or why item `processed` was not answered
-};
-
 // NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): operations_ gets its own cache line.
 class Filter {
  public:
@@ -76,6 +71,7 @@ class Filter {
 
  private:
   friend class FilterSnapshot;
+  friend class Stack;
   class Access;
 
   bool IsConcurrent() const { return other_threads_.load(std::memory_order_relaxed) != 0; }

@@ -43,6 +43,24 @@ class TileReader {
   uint32_t offsets_[kTileItems + 1];
 };
 
+struct BatchResult {
+  size_t processed;
+  Status status;  // kYes, or why item `processed` was not answered
+};
+
+// Calls run(tile, its first item) -> BatchResult until one stops or a bad item is next.
+template <class Run>
+BatchResult ForEachTile(const PackedItems& items, size_t max_item_bytes, const Run& run) {
+  TileReader reader(items, max_item_bytes);
+  size_t processed = 0;
+  for (ItemTile tile = reader.Next(); tile.count > 0; tile = reader.Next()) {
+    const BatchResult result = run(tile, processed);
+    processed += result.processed;
+    if (result.status != Status::kYes) return {processed, result.status};
+  }
+  return {processed, reader.status()};
+}
+
 // How many items come before the first whose offsets run backwards or past the data.
 size_t CountWellPlaced(const PackedItems& items);
 

@@ -48,6 +48,11 @@ class BloomTable final : public Table {
     return AllSet(blocks, hashes_ - probed);
   }
 
+  bool MayHave(const Block& seed) const override {
+    const uint64_t first = bits_.From(bits_.Position(seed.word[0]));
+    return (first & bits_.From(bits_.Position(seed.word[hashes_ > 1 ? 1 : 0])) & 1) != 0;
+  }
+
   Status Add(const Expander& expander, const Block& seed) override {
     if (IsFull()) return Has(expander, seed) ? Status::kNo : Status::kFull;
     Block blocks[kMaxHashes / 2];

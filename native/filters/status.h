@@ -13,6 +13,8 @@ enum class Status : uint8_t {
   kTooLong = 4,
   kBadOffsets = 5,
   kMismatch = 6,
+  kRetired = 7,
+  kNotAscii = 8,  // of single calls only: a batch's status has three bits
 };
 
 constexpr Status Answer(bool yes) { return static_cast<Status>(yes); }

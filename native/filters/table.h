@@ -18,6 +18,8 @@ class Table {
   virtual ~Table() = default;
 
   virtual bool Has(const Expander& expander, const Block& seed) const = 0;
+  // A quick look with no branch. False only for an absent item.
+  virtual bool MayHave(const Block& /*seed*/) const { return true; }
   // The paper's Qry and then, for an absent item, its Up: kYes, kNo or kFull.
   virtual Status Add(const Expander& expander, const Block& seed) = 0;
 

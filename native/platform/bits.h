@@ -12,6 +12,13 @@
 #define KF_INLINE inline __attribute__((always_inline))
 #endif
 
+// GCC unrolls a short loop before it looks for vectors, and then finds none.
+#if defined(__GNUC__) && !defined(__clang__)
+#define KF_KEEP_LOOP _Pragma("GCC unroll 1")
+#else
+#define KF_KEEP_LOOP
+#endif
+
 // Words are read with plain loads, so only little-endian CPUs get a kernel.
 #if defined(__x86_64__) || (defined(_M_X64) && !defined(_M_ARM64EC))
 #define KF_X86_64 1

@@ -8,7 +8,7 @@
 
 namespace kf {
 
-constexpr size_t kSecretSlotBytes = 768;
+constexpr size_t kSecretSlotBytes = 704;
 constexpr size_t kSecretSlotAlignment = 64;
 
 // A zeroed slot. Throws std::bad_alloc.
@@ -16,6 +16,16 @@ void* TakeSecretSlot();
 
 struct SecretSlotWiper {
   void operator()(void* slot) const;
+};
+
+// While any of these lives, one empty slab of slots is kept for reuse. After the last, none is, so
+// that unloading the addon leaves no locked memory behind.
+class SecretPoolUser {
+ public:
+  SecretPoolUser();
+  ~SecretPoolUser();
+  SecretPoolUser(const SecretPoolUser&) = delete;
+  SecretPoolUser& operator=(const SecretPoolUser&) = delete;
 };
 
 template <class T>

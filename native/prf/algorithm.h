@@ -7,6 +7,7 @@
 //   Pair(low, high)       the same from two words (kWidth 1 only)
 //   Zero, Xor, And
 //   Encrypt(keys, vecs)   AES-128 on an array of registers, round by round
+//   EncryptEach(keys, vecs)  the same, with keys[i] for register i (kWidth 1 only)
 //   SubWord(word)         the S-box on four bytes (kWidth 1 only)
 //
 // A kernel file includes this after enabling its instructions and passes an `Isa` from its own
@@ -47,11 +48,15 @@ struct Serial {
       state = Encrypt(key.mac, Isa::Xor(state, Isa::Load(item + at)));
     }
     const size_t rest = size - body;
-    const Vec last = readable - body >= kBlockBytes
-                         ? Isa::And(Isa::Load(item + body), Isa::Load(KeepFirst(rest)))
-                         : LoadExactly(item + body, rest);
+    const Vec last = LoadLast(item + body, rest, readable - body);
     const Vec finished = Isa::Xor(last, Isa::Load(&key.finish[rest]));
     Isa::Store(seed, Encrypt(key.mac, Isa::Xor(state, finished)));
+  }
+
+  // A chain leaves the AES units idle most of the time, so several cost little more than one.
+  static void SeedEach(const PrfKey* const* keys, size_t count, const uint8_t* item, size_t size,
+                       size_t readable, Block* seeds) {
+    SeedLanes<1>(keys, count, item, size, readable, seeds);
   }
 
   // The blocks are independent, so the CPU overlaps the iterations by itself.
@@ -78,6 +83,41 @@ struct Serial {
     Vec blocks[1] = {block};
     Isa::Encrypt(*Opaque(&keys), blocks);
     return blocks[0];
+  }
+
+  template <size_t kLanes>
+  static KF_INLINE void SeedLanes(const PrfKey* const* keys, size_t count, const uint8_t* item,
+                                  size_t size, size_t readable, Block* seeds) {
+    if constexpr (kLanes < kMaxKeyLanes) {
+      if (count > kLanes) return SeedLanes<kLanes + 1>(keys, count, item, size, readable, seeds);
+    }
+    const size_t body = BodyBytes(size);
+    const size_t rest = size - body;
+    Vec state[kLanes];
+    for (Vec& vec : state) vec = Isa::Zero();
+    for (size_t at = 0; at < body; at += kBlockBytes) {
+      for (Vec& vec : state) vec = Isa::Xor(vec, Isa::Load(item + at));
+      EncryptEach(keys, state);
+    }
+    const Vec last = LoadLast(item + body, rest, readable - body);
+    for (size_t lane = 0; lane < kLanes; ++lane) {
+      state[lane] = Isa::Xor(Isa::Xor(state[lane], last), Isa::Load(&keys[lane]->finish[rest]));
+    }
+    EncryptEach(keys, state);
+    for (size_t lane = 0; lane < kLanes; ++lane) Isa::Store(seeds + lane, state[lane]);
+  }
+
+  template <size_t kLanes>
+  static KF_INLINE void EncryptEach(const PrfKey* const* keys, Vec (&state)[kLanes]) {
+    const RoundKeys* each[kLanes];
+    for (size_t lane = 0; lane < kLanes; ++lane) each[lane] = Opaque(&keys[lane]->mac);
+    Isa::EncryptEach(each, state);
+  }
+
+  // CMAC's last block, zero-filled.
+  static KF_INLINE Vec LoadLast(const uint8_t* from, size_t size, size_t readable) {
+    return readable >= kBlockBytes ? Isa::And(Isa::Load(from), Isa::Load(KeepFirst(size)))
+                                   : LoadExactly(from, size);
   }
 
   // Up to 16 bytes, zero-filled, without reading past them.
@@ -278,6 +318,7 @@ constexpr Kernel MakeKernel(const char* name, Tuning tuning = Tuning::kBaseline)
           &Serial<Narrow>::Schedule,
           &Serial<Narrow>::Seed,
           &Interleaved<Isa, Narrow>::Seed,
+          &Serial<Narrow>::SeedEach,
           &Serial<Narrow>::Expand,
           &Interleaved<Isa, Narrow>::Expand};
 }

@@ -45,6 +45,18 @@ struct Neon {
     for (Vec& vec : vecs) vec = Xor(vaeseq_u8(vec, key), Splat(keys.round[kAesRounds]));
   }
 
+  template <size_t kCount>
+  static KF_INLINE void EncryptEach(const RoundKeys* (&keys)[kCount], Vec (&vecs)[kCount]) {
+    for (size_t round = 0; round + 1 < kAesRounds; ++round) {
+      for (size_t i = 0; i < kCount; ++i)
+        vecs[i] = vaesmcq_u8(vaeseq_u8(vecs[i], Splat(keys[i]->round[round])));
+    }
+    for (size_t i = 0; i < kCount; ++i) {
+      const Vec last = vaeseq_u8(vecs[i], Splat(keys[i]->round[kAesRounds - 1]));
+      vecs[i] = Xor(last, Splat(keys[i]->round[kAesRounds]));
+    }
+  }
+
   // With four equal columns ShiftRows changes nothing, which leaves SubBytes.
   static KF_INLINE uint32_t SubWord(uint32_t word) {
     const Vec columns = vreinterpretq_u8_u32(vdupq_n_u32(word));

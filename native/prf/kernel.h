@@ -17,6 +17,9 @@ constexpr size_t kTileItems = 256;
 // Items that the widest kernel runs side by side. Work is best cut at multiples of it.
 constexpr size_t kMaxLanes = 16;
 
+// Keys that run side by side on one item: what fits in sixteen registers.
+constexpr size_t kMaxKeyLanes = 12;
+
 // One AES block, as two PRF words.
 struct alignas(kBlockBytes) Block {
   uint64_t word[2];
@@ -61,6 +64,9 @@ struct Kernel {
   void (*seed_one)(const PrfKey& key, const uint8_t* item, size_t size, size_t readable,
                    Block* seed);
   void (*seed_many)(const PrfKey& key, const ItemTile& items, Block* seeds);
+  // The seeds of one item under `count` keys, from 1 to kMaxKeyLanes.
+  void (*seed_each)(const PrfKey* const* keys, size_t count, const uint8_t* item, size_t size,
+                    size_t readable, Block* seeds);
   // Blocks [first, first + count) of one item; first >= 1.
   void (*expand_one)(const PrfKey& key, const Block& seed, size_t first, size_t count, Block* out);
   // Block `index` >= 1 of many items.

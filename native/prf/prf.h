@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstring>
+#include <vector>
 
 #include "platform/secret.h"
 #include "prf/kernel.h"
@@ -38,6 +39,8 @@ class Prf {
   const uint8_t* auth_key() const { return keys_->auth; }
 
  private:
+  friend class PrfList;
+
   struct Keys {
     PrfKey prf;
     uint8_t auth[kAuthKeyBytes];
@@ -49,6 +52,25 @@ class Prf {
   const Kernel* kernel_;
   Secret<Keys> keys_;
   Expander expander_;
+};
+
+// Several PRFs that see the same items. They must outlive it.
+class PrfList {
+ public:
+  void Add(const Prf& prf) {
+    kernel_ = prf.kernel_;
+    keys_.push_back(&prf.keys_->prf);
+  }
+
+  // One item's seeds under PRFs [first, first + count), at most kMaxKeyLanes of them.
+  void Seed(size_t first, size_t count, const uint8_t* item, size_t size, size_t readable,
+            Block* seeds) const {
+    kernel_->seed_each(keys_.data() + first, count, item, size, readable, seeds);
+  }
+
+ private:
+  const Kernel* kernel_ = nullptr;
+  std::vector<const PrfKey*> keys_;
 };
 
 }  // namespace kf

@@ -37,6 +37,17 @@ struct Xmm {
     for (Vec& vec : vecs) vec = _mm_aesenclast_si128(vec, Splat(keys.round[kAesRounds]));
   }
 
+  template <size_t kCount>
+  static KF_INLINE void EncryptEach(const RoundKeys* (&keys)[kCount], Vec (&vecs)[kCount]) {
+    for (size_t i = 0; i < kCount; ++i) vecs[i] = Xor(vecs[i], Splat(keys[i]->round[0]));
+    for (size_t round = 1; round < kAesRounds; ++round) {
+      for (size_t i = 0; i < kCount; ++i)
+        vecs[i] = _mm_aesenc_si128(vecs[i], Splat(keys[i]->round[round]));
+    }
+    for (size_t i = 0; i < kCount; ++i)
+      vecs[i] = _mm_aesenclast_si128(vecs[i], Splat(keys[i]->round[kAesRounds]));
+  }
+
   // With four equal columns ShiftRows changes nothing, which leaves SubBytes.
   static KF_INLINE uint32_t SubWord(uint32_t word) {
     const Vec columns = _mm_set1_epi32(static_cast<int>(word));

@@ -1,4 +1,4 @@
-import { plainItem } from '../../items/item.js';
+import { normalizeItem } from '../../items/item.js';
 import {
   describeSkipped,
   findSources,
@@ -20,7 +20,7 @@ export async function items(
   if (flags.json) await write('{"items":[');
   for await (const batch of list.batches()) {
     const texts = Array.from({ length: batch.count }, (_, i) => {
-      const item = plainItem(batch.valueAt(i), rules);
+      const item = normalizeItem(batch.valueAt(i), rules.normalize);
       return typeof item === 'string' ? item : Buffer.from(item).toString('hex');
     });
     await write(

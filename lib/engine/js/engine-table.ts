@@ -1,6 +1,6 @@
 // Joins the PRF to a table and keeps the budget, as native/core/filter.cc does.
 import { createSecretKey, type KeyObject } from 'node:crypto';
-import type { PlainItem } from '../../items/item.js';
+import { normalizeItem, type PlainItem } from '../../items/item.js';
 import type { Packed } from '../../items/packed.js';
 import type { FilterParams } from '../../kinds/index.js';
 import { lengthOf, viewBytes } from '../../support/bytes.js';
@@ -71,8 +71,9 @@ export class JsTable implements EngineTable {
     return this.#runOne(HAS, item);
   }
 
-  #runOne(verb: Verb, item: PlainItem): Status {
-    const { maxItemBytes } = this.#config;
+  #runOne(verb: Verb, given: PlainItem): Status {
+    const { maxItemBytes, normalize } = this.#config;
+    const item = normalizeItem(given, normalize);
     let size = typeof item === 'string' ? item.length : lengthOf(item);
     if (size > maxItemBytes) return TOO_LONG;
     let bytes: Uint8Array;

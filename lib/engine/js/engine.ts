@@ -3,6 +3,7 @@ import { badOffsets, countWellPlaced, type Packed } from '../../items/packed.js'
 import { type Engine, type Prf, YES } from '../engine.js';
 import { JsTable } from './engine-table.js';
 import { JsPrf } from './prf.js';
+import { JsStack } from './stack.js';
 import { encodeJoined } from './text.js';
 import { forEachTile } from './tiles.js';
 
@@ -26,6 +27,7 @@ export const jsEngine: Engine = {
   name: 'js',
   kernel: 'js',
   open: (config, material) => new JsTable(config, material),
+  openStack: (layers, config) => new JsStack(layers, config),
   openPrf(material): Prf {
     const prf = new JsPrf(material);
     return { words: (items, blocks) => words(prf, items, blocks), close: () => prf.close() };

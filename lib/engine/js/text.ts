@@ -37,9 +37,9 @@ export function encodeText(
   return at;
 }
 
-export function encodeJoined(text: string, ends: Uint32Array, out: Uint8Array): void {
+export function encodeJoined(text: string, ends: Uint32Array, out: Uint8Array): boolean {
   // One byte for each code unit means that all is ASCII, and that the ends stand as they are.
-  if (utf8.encodeInto(text, out).written === text.length) return;
+  if (utf8.encodeInto(text, out).written === text.length) return true;
   let from = 0;
   let at = 0;
   for (let i = 0; i < ends.length; i++) {
@@ -47,4 +47,5 @@ export function encodeJoined(text: string, ends: Uint32Array, out: Uint8Array): 
     from = ends[i];
     ends[i] = at;
   }
+  return false;
 }

@@ -7,6 +7,11 @@ type Id = number;
 type Layout = Uint32Array | number;
 /** processed * 8 + status */
 type Encoded = number;
+/** Bit i stands for NORMALIZATIONS[i]. */
+type Steps = number;
+/** The addon normalises only short ASCII strings, and answers this to others. */
+export const NOT_ASCII = 8;
+export type SingleStatus = Status | typeof NOT_ASCII;
 export type Opening = [
   owner: object,
   kernel: number,
@@ -25,16 +30,17 @@ export interface Addon {
     ...args: [...Opening, buckets: number, slots: number, tagBits: number, maxKicks: number]
   ): Id;
   openPrf(owner: object, kernel: number, material: Uint8Array): Id;
+  openStack(owner: object, newestFirst: Uint32Array, refreshes: 0 | 1, maxOperations: number): Id;
   openSnapshot(owner: object, id: Id, state: Float64Array): Id;
   clone(owner: object, id: Id): Id;
   attach(owner: object, token: string): Id | undefined;
   close(id: Id): void;
 
-  add(id: Id, item: string | Uint8Array): Status;
-  has(id: Id, item: string | Uint8Array): Status;
+  add(id: Id, item: string | Uint8Array, steps: Steps): SingleStatus;
+  has(id: Id, item: string | Uint8Array, steps: Steps): SingleStatus;
   /** `words` lie in a SharedArrayBuffer. Returns the first that this thread offered. */
   openMailbox(words: Uint32Array): Uint32Array;
-  /** `add` and `has`, with the id in word 0 of the mailbox and the status in word 1. */
+  /** `add` and `has`, with the id in word 0 of the mailbox, and in word 1 the steps and then the status. */
   addPosted(item: string | Uint8Array): void;
   hasPosted(item: string | Uint8Array): void;
   run(id: Id, verb: Verb, ...args: [...Batch, out: Uint8Array]): Encoded;
@@ -45,8 +51,14 @@ export interface Addon {
   ): void;
   words(id: Id, ...args: [...Batch, blocks: number, out: Uint8Array]): void;
   countWellPlaced(...args: Batch): number;
-  encodeJoined(text: string, ends: Uint32Array, out: Uint8Array): void;
+  encodeJoined(text: string, ends: Uint32Array, out: Uint8Array, steps: Steps): boolean;
+  encodeIntegers(
+    values: Float64Array | BigInt64Array | BigUint64Array,
+    ends: Uint32Array,
+    out: Uint8Array,
+  ): number;
 
+  readStack(id: Id, retire: 0 | 1, tally: Float64Array): void;
   merge(id: Id, other: Id): Status;
   readState(id: Id, state: Float64Array): void;
   setCounters(id: Id, count: number, operations: number, initial: number, stored: number): void;

@@ -1,7 +1,10 @@
+import type { ItemRules } from '../../items/item.js';
 import type { FilterParams } from '../../kinds/index.js';
 import type { Engine, EngineTable, KernelName, Prf, TableConfig } from '../engine.js';
 import { type Addon, loadAddon, type Opening } from './addon.js';
-import { NativeTable, openMailbox } from './table.js';
+import { openMailbox, stepBits } from './answerer.js';
+import { NativeStack } from './stack.js';
+import { NativeTable } from './table.js';
 
 export interface NativeSupport {
   /** One for each kernel this CPU runs, fastest first. */
@@ -29,7 +32,7 @@ function open(addon: Addon, rank: number, config: TableConfig, material: Uint8Ar
   const owner = {};
   const common: Opening = [owner, rank, material, maxItemBytes, maxOperations, maxCount];
   const opener = OPENERS[params.kind] as Opener<FilterParams>;
-  return new NativeTable(addon, owner, opener(addon, common, params, config));
+  return new NativeTable(addon, owner, opener(addon, common, params, config), config.normalize);
 }
 
 function openPrf(addon: Addon, rank: number, material: Uint8Array): Prf {
@@ -50,15 +53,20 @@ function nativeEngine(addon: Addon, kernel: KernelName, rank: number): Engine {
     name: 'native',
     kernel,
     open: (config, material) => open(addon, rank, config, material),
+    openStack: (layers, config) => NativeStack.open(addon, layers, config),
     openPrf: (material) => openPrf(addon, rank, material),
     attach(token) {
       const owner = {};
       const id = addon.attach(owner, token);
       if (id === undefined) return undefined;
       const description = addon.describeShared(token) as string;
-      return { table: new NativeTable(addon, owner, id), description };
+      const { normalize }: ItemRules = JSON.parse(description);
+      return { table: new NativeTable(addon, owner, id, normalize), description };
     },
-    encodeJoined: addon.encodeJoined,
+    encodeJoined: (text, ends, out) => addon.encodeJoined(text, ends, out, 0),
+    normalizeJoined: (text, ends, out, steps) =>
+      addon.encodeJoined(text, ends, out, stepBits(steps)),
+    encodeIntegers: addon.encodeIntegers,
     countWellPlaced: ({ data, layout, count }) => addon.countWellPlaced(data, layout, count),
   };
 }

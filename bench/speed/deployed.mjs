@@ -1,0 +1,80 @@
+// The filters that people deploy, each against a plain Bloom filter on the same path, items and rate.
+import { summarize } from '../support/measure.mjs';
+import { printTable, short, withSpread } from '../support/report.mjs';
+import { OPERATIONS, runScenario } from './scenario.mjs';
+
+const SIZING = { capacity: 5e5, falsePositiveRate: 0.01 };
+const ours = (kind, path, more) => ({ library: 'ours', kind, path, ...more });
+const TEXT = ['trim', 'nfc', 'lowercase'];
+
+/** A job, the entries that do it, and the must and aim for its time ÷ the first entry's. */
+const JOBS = [
+  ['rotating, single', ours('bloom', 'single'), ours('rotating', 'single'), 1.6, 1.25],
+  ['rotating, array', ours('bloom', 'array'), ours('rotating', 'array')],
+  ['scalable, single', ours('bloom', 'single'), ours('scalable', 'single'), 3, 2],
+  ['scalable, array', ours('bloom', 'array'), ours('scalable', 'array'), 3.5, 2],
+  ...[
+    [TEXT, '36-character ids'],
+    [['domain'], 'mixed-case domains'],
+    [['hex'], 'SHA-1 digests in hex'],
+  ].flatMap(([normalize, shape]) =>
+    ['single', 'array'].map((path) => [
+      `${normalize.join(' ')}, ${path}`,
+      ours('bloom', path, { shape }),
+      ours('bloom', path, { shape, options: { normalize } }),
+      1.25,
+      1.1,
+    ]),
+  ),
+  ...['numbers', 'typed'].map((path) => [
+    `integers, ${path === 'typed' ? 'typed array' : 'array'}, against their strings`,
+    ours('bloom', 'array', { shape: '13-digit integers' }),
+    ours('bloom', path, { shape: '13-digit integers' }),
+    1,
+    0.5,
+  ]),
+];
+
+/** What is used for these jobs today. A replay cache needs a far lower rate than 1%. */
+const PEERS = {
+  'lru-cache with a TTL': { library: 'lru-cache', path: 'single' },
+  'RotatingFilter at 1e-9': ours('rotating', 'single', { options: { falsePositiveRate: 1e-9 } }),
+  "bloom-filters' scalable filter": { library: 'bloom-filters, scalable', path: 'single' },
+  ScalableBloomFilter: ours('scalable', 'single'),
+};
+
+/** @type {(entries: object[], rounds: number) => Promise<object[]>} */
+const run = (entries, rounds) =>
+  runScenario({ shape: '36-character ids', sizing: SIZING, rounds }, entries, () => {});
+
+/** @param {{ rounds: number, only: string }} options @returns {Promise<object>} What it printed. */
+export async function runDeployed({ rounds, only }) {
+  const isWanted = (name) => `deployed: ${name}`.includes(only);
+  const jobs = [];
+  for (const [job, plain, entry, must, aim] of JOBS.filter(([name]) => isWanted(name))) {
+    const [base, row] = await run([plain, entry], rounds);
+    const ratios = OPERATIONS.map((name) =>
+      summarize(row.samples[name].map((ns, round) => ns / base.samples[name][round])),
+    );
+    const worst = Math.max(...ratios.map(({ median }) => median));
+    jobs.push({
+      job,
+      ...Object.fromEntries(OPERATIONS.map((name, i) => [name, withSpread(ratios[i])])),
+      ns: OPERATIONS.map((name) => short(row[name].median)).join(' / '),
+      must,
+      aim,
+      reached: must && (worst <= aim ? 'aim' : worst <= must ? 'must' : 'NEITHER'),
+    });
+  }
+  if (jobs.length > 0)
+    printTable("Time ÷ a plain Bloom filter's, on half a million items at 1%", jobs);
+  if (!isWanted('peers')) return { jobs };
+
+  const peers = (await run(Object.values(PEERS), 5)).map((row, i) => ({
+    filter: Object.keys(PEERS)[i],
+    ...Object.fromEntries(OPERATIONS.map((name) => [name, withSpread(row[name])])),
+    'bytes per item': short(row.bytesPerItem),
+  }));
+  printTable('Replay caches and growing filters: ns per single call', peers);
+  return { jobs, peers };
+}

@@ -1,0 +1,36 @@
+// What serves adds and queries: one filter, or a stack of them.
+#pragma once
+
+#include <memory>
+
+#include "core/filter.h"
+#include "core/stack.h"
+
+namespace kf {
+
+// At most one of the two is set. A copy keeps it alive.
+struct Target {
+  std::shared_ptr<Filter> filter;
+  std::shared_ptr<Stack> stack;
+  bool enforce_budget = true;
+
+  bool IsOpen() const { return filter || stack; }
+  size_t max_item_bytes() const {
+    return filter ? filter->max_item_bytes() : stack->max_item_bytes();
+  }
+
+  KF_INLINE Status Run(Verb verb, const uint8_t* item, size_t size, size_t readable) const {
+    return filter ? filter->Run(verb, item, size, readable, enforce_budget)
+                  : stack->Run(verb, item, size, readable);
+  }
+
+  BatchResult RunMany(Verb verb, const PackedItems& items, uint8_t* out) const {
+    return filter ? filter->RunMany(verb, items, out, enforce_budget)
+                  : stack->RunMany(verb, items, out);
+  }
+
+  void AddThread() const { filter ? filter->AddThread() : stack->AddThread(); }
+  void RemoveThread() const { filter ? filter->RemoveThread() : stack->RemoveThread(); }
+};
+
+}  // namespace kf
