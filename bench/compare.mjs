@@ -1,8 +1,8 @@
 // This checkout against another built one, path by path, to show that nothing got slower.
 import { resolve } from 'node:path';
-import { OPERATIONS, runScenario } from './speed/scenario.mjs';
-import { MACHINE, ROOT, summarize } from './support/measure.mjs';
-import { printTable, short } from './support/report.mjs';
+import { OPERATIONS, ratioOfEntries } from './speed/scenario.mjs';
+import { MACHINE, ROOT } from './support/measure.mjs';
+import { printTable, withSpread } from './support/report.mjs';
 
 const [other, only = ''] = process.argv.slice(2);
 if (!other) throw new Error('Name another built checkout: npm run bench:compare -- PATH');
@@ -12,7 +12,11 @@ const PATHS = [
   ...['bloom', 'cuckoo'].flatMap((kind) =>
     ['single', 'array', 'packed'].map((path) => ({ kind, path })),
   ),
+  ...['rotating', 'scalable'].flatMap((kind) =>
+    ['single', 'array'].map((path) => ({ kind, path })),
+  ),
   { kind: 'bloom', path: 'single', shape: '12 bytes' },
+  { kind: 'bloom', path: 'array', shape: 'non-ASCII text' },
   ...['single', 'array'].flatMap((path) =>
     [['trim'], ['trim', 'nfc', 'lowercase']].map((normalize) => ({
       kind: 'bloom',
@@ -23,12 +27,10 @@ const PATHS = [
   ),
 ];
 
-// Many short rounds, in both orders and in several processes: two identical builds differ by several
-// percent within one pair of processes, and by far more between long rounds.
 const scenario = {
   shape: '36-character ids',
-  sizing: { capacity: 5e4, falsePositiveRate: 0.01 },
-  rounds: 40,
+  sizing: { capacity: 1e5, falsePositiveRate: 0.01 },
+  rounds: 25,
 };
 const table = [];
 for (const entry of PATHS) {
@@ -36,23 +38,11 @@ for (const entry of PATHS) {
     .filter(Boolean)
     .join(', ');
   if (!name.includes(only)) continue;
-  const ratios = { add: [], hit: [], miss: [] };
-  for (let pair = 0; pair < 6; pair++) {
-    const order = pair % 2 ? roots.toReversed() : roots;
-    const rows = await runScenario(
-      scenario,
-      order.map((root) => ({ library: 'ours', ...entry, root })),
-      () => {},
-    );
-    const [ours, theirs] = pair % 2 ? rows.toReversed() : rows;
-    for (const each of OPERATIONS)
-      ratios[each].push(
-        summarize(ours.samples[each].map((ns, round) => ns / theirs.samples[each][round])).median,
-      );
-  }
+  const [ours, theirs] = roots.map((root) => ({ library: 'ours', ...entry, root }));
+  const result = await ratioOfEntries(scenario, ours, theirs, 4);
   table.push({
     path: name,
-    ...Object.fromEntries(OPERATIONS.map((each) => [each, short(summarize(ratios[each]).median)])),
+    ...Object.fromEntries(OPERATIONS.map((each) => [each, withSpread(result[each].ratio)])),
   });
 }
 printTable(`Time ÷ the other checkout's: ${MACHINE}`, table);

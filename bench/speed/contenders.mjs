@@ -45,8 +45,8 @@ const KINDS = {
   scalable: (kf, { capacity, ...options }) =>
     kf.ScalableBloomFilter.create({ ...options, initialCapacity: Math.ceil(capacity / 1023) }),
   // Two live generations, of which the older is full of other items.
-  rotating(kf, options) {
-    const filter = kf.RotatingFilter.create({ ...options, maxAgeMs: TTL_MS });
+  rotating(kf, { ageless, ...options }) {
+    const filter = kf.RotatingFilter.create({ ...options, maxAgeMs: ageless ? undefined : TTL_MS });
     const others = new Uint32Array(options.capacity);
     for (let i = 0; i < others.length; i++) others[i] = i;
     filter.addMany({ data: new Uint8Array(others.buffer), width: 4 });
@@ -122,7 +122,7 @@ export const LIBRARIES = {
       return {
         ...calls,
         get bytes() {
-          return filter.capacity() / 8;
+          return filter._filters.reduce((bits, layer) => bits + layer.size, 0) / 8;
         },
       };
     };

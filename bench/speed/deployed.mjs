@@ -1,15 +1,19 @@
 // The filters that people deploy, each against a plain Bloom filter on the same path, items and rate.
-import { summarize } from '../support/measure.mjs';
 import { printTable, short, withSpread } from '../support/report.mjs';
-import { OPERATIONS, runScenario } from './scenario.mjs';
+import { OPERATIONS, ratioOfEntries, runScenario } from './scenario.mjs';
 
-const SIZING = { capacity: 5e5, falsePositiveRate: 0.01 };
+const SCENARIO = { shape: '36-character ids', sizing: { capacity: 5e5, falsePositiveRate: 0.01 } };
 const ours = (kind, path, more) => ({ library: 'ours', kind, path, ...more });
 const TEXT = ['trim', 'nfc', 'lowercase'];
 
 /** A job, the entries that do it, and the must and aim for its time ÷ the first entry's. */
 const JOBS = [
   ['rotating, single', ours('bloom', 'single'), ours('rotating', 'single'), 1.6, 1.25],
+  [
+    'rotating with no maxAgeMs, single',
+    ours('bloom', 'single'),
+    ours('rotating', 'single', { options: { ageless: true } }),
+  ],
   ['rotating, array', ours('bloom', 'array'), ours('rotating', 'array')],
   ['scalable, single', ours('bloom', 'single'), ours('scalable', 'single'), 3, 2],
   ['scalable, array', ours('bloom', 'array'), ours('scalable', 'array'), 3.5, 2],
@@ -43,24 +47,18 @@ const PEERS = {
   ScalableBloomFilter: ours('scalable', 'single'),
 };
 
-/** @type {(entries: object[], rounds: number) => Promise<object[]>} */
-const run = (entries, rounds) =>
-  runScenario({ shape: '36-character ids', sizing: SIZING, rounds }, entries, () => {});
-
-/** @param {{ rounds: number, only: string }} options @returns {Promise<object>} What it printed. */
-export async function runDeployed({ rounds, only }) {
+/** @param {{ pairs: number, only: string }} options @returns {Promise<object>} What it printed. */
+export async function runDeployed({ pairs, only }) {
   const isWanted = (name) => `deployed: ${name}`.includes(only);
   const jobs = [];
   for (const [job, plain, entry, must, aim] of JOBS.filter(([name]) => isWanted(name))) {
-    const [base, row] = await run([plain, entry], rounds);
-    const ratios = OPERATIONS.map((name) =>
-      summarize(row.samples[name].map((ns, round) => ns / base.samples[name][round])),
-    );
+    const result = await ratioOfEntries({ ...SCENARIO, rounds: 7 }, entry, plain, pairs);
+    const ratios = OPERATIONS.map((name) => result[name].ratio);
     const worst = Math.max(...ratios.map(({ median }) => median));
     jobs.push({
       job,
       ...Object.fromEntries(OPERATIONS.map((name, i) => [name, withSpread(ratios[i])])),
-      ns: OPERATIONS.map((name) => short(row[name].median)).join(' / '),
+      ns: OPERATIONS.map((name) => short(result[name].ns)).join(' / '),
       must,
       aim,
       reached: must && (worst <= aim ? 'aim' : worst <= must ? 'must' : 'NEITHER'),
@@ -70,7 +68,9 @@ export async function runDeployed({ rounds, only }) {
     printTable("Time ÷ a plain Bloom filter's, on half a million items at 1%", jobs);
   if (!isWanted('peers')) return { jobs };
 
-  const peers = (await run(Object.values(PEERS), 5)).map((row, i) => ({
+  const peers = (
+    await runScenario({ ...SCENARIO, rounds: 5, core: 0 }, Object.values(PEERS), () => {})
+  ).map((row, i) => ({
     filter: Object.keys(PEERS)[i],
     ...Object.fromEntries(OPERATIONS.map((name) => [name, withSpread(row[name])])),
     'bytes per item': short(row.bytesPerItem),

@@ -168,7 +168,7 @@ for (const scenario of SCENARIOS.filter(
     printTable('Packed Bloom batches against the random-read floor', targets);
   }
 }
-const deployed = await runDeployed({ rounds: full ? 41 : 21, only });
+const deployed = await runDeployed({ pairs: full ? 8 : 2, only });
 writeFileSync(
   join(RESULTS, 'speed.json'),
   JSON.stringify({ machine: MACHINE, results, deployed }, null, 1),

@@ -1,4 +1,5 @@
-import { fork } from 'node:child_process';
+import { fork, spawnSync } from 'node:child_process';
+import { availableParallelism } from 'node:os';
 import { summarize } from '../support/measure.mjs';
 
 export const OPERATIONS = ['add', 'hit', 'miss'];
@@ -11,7 +12,7 @@ function capacityFor({ library, kernel, path }, sizing) {
   return kernel === 'js' && path === 'single' ? 100_000 : sizing.capacity;
 }
 
-async function start(entry, { shape, sizing, letIdle }) {
+async function start(entry, { shape, sizing, letIdle, core }) {
   const capacity = capacityFor(entry, sizing);
   const setup = {
     entry,
@@ -32,6 +33,8 @@ async function start(entry, { shape, sizing, letIdle }) {
       waiting = { resolve, reject };
     });
   await reply();
+  // The main thread only. Where taskset or that core is missing, it stays unpinned.
+  if (core !== undefined) spawnSync('taskset', ['-pc', `${core}`, `${child.pid}`]);
   const ask = (...command) => {
     child.send(command);
     return reply();
@@ -45,7 +48,7 @@ async function start(entry, { shape, sizing, letIdle }) {
  * items a turn, and its `add` is the median of those turns.
  *
  * @param {{ shape: string, sizing: import('./contenders.mjs').Sizing, rounds: number,
- *   letIdle?: boolean }} scenario
+ *   letIdle?: boolean, core?: number }} scenario
  * @param {import('./contenders.mjs').Entry[]} entries
  * @param {(entry: object, operation: string) => void} afterSample For floors, which are to meet the
  *   machine as that sample did.
@@ -93,4 +96,32 @@ export async function runScenario(scenario, entries, afterSample) {
   } finally {
     for (const { child } of players) child.kill();
   }
+}
+
+/**
+ * One entry's time ÷ another's, for each operation. A virtual machine's cores can differ in speed by
+ * half for minutes, and two processes of one build by several percent. So each pair of processes
+ * shares a core, and pairs take the cores and the two orders in turn.
+ *
+ * @param {object} scenario @param {object} above @param {object} below @param {number} pairs
+ * @returns {Promise<Record<string, { ratio: object, ns: number }>>} Over all rounds of all pairs.
+ */
+export async function ratioOfEntries(scenario, above, below, pairs) {
+  const samples = Object.fromEntries(OPERATIONS.map((name) => [name, { ratios: [], times: [] }]));
+  for (let pair = 0; pair < pairs; pair++) {
+    const ordered = (both) => (pair % 2 ? both.toReversed() : both);
+    const core = Math.ceil(pair / 2) % availableParallelism();
+    const [ours, theirs] = ordered(
+      await runScenario({ ...scenario, core }, ordered([above, below]), () => {}),
+    );
+    for (const [name, { ratios, times }] of Object.entries(samples)) {
+      ratios.push(...ours.samples[name].map((ns, round) => ns / theirs.samples[name][round]));
+      times.push(...ours.samples[name]);
+    }
+  }
+  const summaryOf = ({ ratios, times }) => ({
+    ratio: summarize(ratios),
+    ns: summarize(times).median,
+  });
+  return Object.fromEntries(OPERATIONS.map((name) => [name, summaryOf(samples[name])]));
 }

@@ -8,6 +8,7 @@ import {
   type PlainItem,
   plainItem,
 } from '../items/item.js';
+import { stepBits } from '../items/normalize.js';
 import type { Packed } from '../items/packed.js';
 import { lengthOf } from '../support/bytes.js';
 
@@ -119,8 +120,9 @@ export class Packer {
   /** Neighbouring strings are joined and encoded in one call, which costs a fraction of a call each. */
   #packAny(source: Elements, from: number, most: number, rules: ItemRules, engine: Engine): Run {
     const offsets = this.#offsets;
-    const { maxItemBytes, normalize } = rules;
-    const exact = normalize.length === 0;
+    const { maxItemBytes } = rules;
+    const steps = stepBits(rules.normalize);
+    const exact = steps === 0;
     let data = this.#data;
     let count = 0;
     let encoded = 0; // items before this one are in `data`; the rest are in `text`
@@ -132,9 +134,7 @@ export class Packer {
       for (; count < most; count++) {
         const element = source[from + count];
         const item =
-          exact && typeof element === 'string'
-            ? element
-            : normalizeItem(plainItem(element), normalize);
+          exact && typeof element === 'string' ? element : normalizeItem(plainItem(element), steps);
         const length = typeof item === 'string' ? item.length : lengthOf(item);
         if (length > maxItemBytes) throw itemTooLarge(rules);
         if (units + length > room) {

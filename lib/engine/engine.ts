@@ -88,6 +88,8 @@ export interface EngineTable extends Answerer {
   merge(other: EngineTable): Status;
   share?(token: string, description: string): void;
   close(): void;
+  /** `close`, leaving it to another thread to give the memory back. */
+  closeInBackground?(): void;
 }
 
 export interface StackConfig extends ItemRules {

@@ -72,9 +72,9 @@ export function plainItem(item: unknown): PlainItem {
   );
 }
 
-/** @internal */
-export function normalizeItem(item: PlainItem, steps: readonly Normalization[]): PlainItem {
-  return steps.length > 0 && typeof item === 'string' ? normalizeText(item, steps) : item;
+/** @internal `steps` is what stepBits gives. */
+export function normalizeItem(item: PlainItem, steps: number): PlainItem {
+  return steps !== 0 && typeof item === 'string' ? normalizeText(item, steps) : item;
 }
 
 /** @internal */

@@ -13,6 +13,13 @@ export const NORMALIZATIONS: readonly Normalization[] = [
   'domain',
 ];
 
+const [TRIM, NFC, LOWERCASE, HEX, DOMAIN] = [1, 2, 4, 8, 16];
+
+/** @internal Bit i stands for NORMALIZATIONS[i], here and in native/core/ascii.h. */
+export function stepBits(normalize: readonly Normalization[]): number {
+  return normalize.reduce((steps, step) => steps | (1 << NORMALIZATIONS.indexOf(step)), 0);
+}
+
 /** @internal Whether a release that knows only format version 1 would leave one of these out. */
 export function isNewInVersion2(steps: readonly Normalization[]): boolean {
   return steps.includes('hex') || steps.includes('domain');
@@ -59,14 +66,12 @@ export function isHexPairs(text: string): boolean {
  * @internal Lowercasing can leave text uncomposed, so composing comes before and after it. IDNA
  * comes before it too, since the two disagree on a final sigma and resolvers follow IDNA.
  */
-export function normalizeText(text: string, steps: readonly Normalization[]): string | Uint8Array {
-  const compose = steps.includes('nfc');
-  let result = steps.includes('trim') ? text.trim() : text;
-  if (compose) result = result.normalize();
-  const asDomain = steps.includes('domain');
-  if (asDomain || steps.includes('lowercase')) {
-    const lower = (asDomain ? toDomain(result) : undefined) ?? result.toLowerCase();
-    result = compose && lower !== result ? lower.normalize() : lower;
+export function normalizeText(text: string, bits: number): string | Uint8Array {
+  let result = bits & TRIM ? text.trim() : text;
+  if (bits & NFC) result = result.normalize();
+  if (bits & (DOMAIN | LOWERCASE)) {
+    const lower = (bits & DOMAIN ? toDomain(result) : undefined) ?? result.toLowerCase();
+    result = bits & NFC && lower !== result ? lower.normalize() : lower;
   }
-  return steps.includes('hex') && isHexPairs(result) ? Buffer.from(result, 'hex') : result;
+  return bits & HEX && isHexPairs(result) ? Buffer.from(result, 'hex') : result;
 }

@@ -28,24 +28,31 @@ const ROUNDING_MS = 2;
  * Runs on the monotonic clock, so no step of the wall clock ages an item or stops time. The wall
  * clock only says where it starts, which is what counts the time between a save and a load.
  */
-export function systemClock(savedTime: number): Clock {
-  // A saved time in the future means that none has passed.
-  const start = Math.max(savedTime, Date.now());
-  const origin = performance.now();
-  let latest = start;
-  const read = (): number => {
-    // Fake timers can take even this clock back.
-    latest = Math.max(latest, start + Math.floor(performance.now() - origin));
-    return latest;
-  };
-  return {
-    read,
-    // If the wall clock has stepped ahead, a load would take the step for time that had passed. If
-    // it has stepped back, shifting would do the same once it is put right; not shifting only keeps
-    // items longer.
-    savingShift() {
-      const lead = Date.now() - read();
-      return lead > ROUNDING_MS ? lead : 0;
-    },
-  };
+export class SystemClock implements Clock {
+  readonly #origin: number;
+  readonly #start: number;
+  #latest: number;
+
+  constructor(savedTime: number) {
+    // A saved time in the future means that none has passed.
+    this.#start = Math.max(savedTime, Date.now());
+    this.#latest = this.#start;
+    this.#origin = performance.now();
+  }
+
+  read(): number {
+    const time = this.#start + Math.floor(performance.now() - this.#origin);
+    if (time > this.#latest) this.#latest = time; // fake timers can take even this clock back
+    return this.#latest;
+  }
+
+  /**
+   * If the wall clock has stepped ahead, a load would take the step for time that had passed. If it
+   * has stepped back, shifting would do the same once it is put right; not shifting only keeps
+   * items longer.
+   */
+  savingShift(): number {
+    const lead = Date.now() - this.read();
+    return lead > ROUNDING_MS ? lead : 0;
+  }
 }

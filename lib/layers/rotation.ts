@@ -8,7 +8,7 @@ import { type Options, optionalFunction } from '../support/validate.js';
 import type { FilterStatus } from '../tables/item-store.js';
 import { KeyedTable } from '../tables/keyed-table.js';
 import { assertFits, type LocalSettings } from '../tables/settings.js';
-import { type Clock, injectedClock, systemClock } from './clock.js';
+import { type Clock, injectedClock, SystemClock } from './clock.js';
 import { addExposure, type Exposure, encodeExposure, NO_EXPOSURE } from './exposure.js';
 import { type StoredLayer, type StoredStack, stackAuthKey } from './format.js';
 import { type GenerationSizes, generationSizes } from './generation-size.js';
@@ -61,7 +61,7 @@ export class Rotation extends LayerStack {
     this.schedule = schedule;
     const clock = optionalFunction<() => number>('clock', hooks.clock);
     if (schedule.maxAgeMs > 0) {
-      this.#clock = clock ? injectedClock(clock, schedule.now) : systemClock(schedule.now);
+      this.#clock = clock ? injectedClock(clock, schedule.now) : new SystemClock(schedule.now);
     }
     this.#onRotate = optionalFunction('onRotate', hooks.onRotate);
     this.#sizes = generationSizes(definition, schedule.generations);
@@ -140,7 +140,7 @@ export class Rotation extends LayerStack {
     this.layers = this.layers.filter((layer) => !layers.includes(layer));
     for (const layer of layers) {
       this.#retired = addExposure(this.#retired, this.figuresOf(layer));
-      layer.table.close();
+      layer.table.discard();
     }
   }
 

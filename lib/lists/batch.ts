@@ -1,5 +1,6 @@
 // From a format's entries to items that a filter with given rules can take.
 import { type ItemRules, normalizeItem } from '../items/item.js';
+import { stepBits } from '../items/normalize.js';
 import { type Entries, type PackedValues, type Reading, textAt } from './reading.js';
 import { Collector } from './text/collector.js';
 import { decodeHex, parseHex } from './text/hex.js';
@@ -88,13 +89,14 @@ const MAX_GROWTH = 128;
 
 function stringBatch({ values, numbers, recordAt }: Entries, reading: Reading): Batch {
   const { rules } = reading;
+  const steps = stepBits(rules.normalize);
   const trims = rules.normalize.includes('trim');
   const [strings, kept]: [string[], number[]] = [[], []];
   for (let i = 0; i < numbers.length; i++) {
     const text = textAt(values, i);
     if (trims && text.trim() === '') continue;
     const mayBeLong = text.length * MAX_GROWTH > rules.maxItemBytes;
-    if (mayBeLong && Buffer.byteLength(normalizeItem(text, rules.normalize)) > rules.maxItemBytes) {
+    if (mayBeLong && Buffer.byteLength(normalizeItem(text, steps)) > rules.maxItemBytes) {
       throw reading.itemTooLong(numbers[i]);
     }
     strings.push(text);

@@ -1,4 +1,4 @@
-import { type Normalization, normalizeText, toDomain } from '../items/normalize.js';
+import { type Normalization, normalizeText, stepBits, toDomain } from '../items/normalize.js';
 import { wrongType } from '../support/validate.js';
 
 /** The longest name that DNS has, with a final dot. No longer parent can be on a list. */
@@ -34,7 +34,9 @@ function spellings(name: string, filter: DomainFilter<unknown>): string[] {
   const isOnlyWay = canonical === given || normalize.includes('domain');
   const all = isOnlyWay ? names : [...new Set([...names, ...withParents(given)])];
   // A name that is too long cannot be in the filter, but its parents can.
-  return all.filter((each) => Buffer.byteLength(normalizeText(each, normalize)) <= maxItemBytes);
+  return all.filter(
+    (each) => Buffer.byteLength(normalizeText(each, stepBits(normalize))) <= maxItemBytes,
+  );
 }
 
 /**

@@ -31,6 +31,8 @@ import { type Guarantee, guaranteeOf } from './guarantee.js';
 import type { Answers, FilterStatus, ItemStore, Progress } from './item-store.js';
 import { assertFits, type BudgetCallback, type LocalSettings } from './settings.js';
 
+const SLOW_TO_FREE_BYTES = 16 * 2 ** 20;
+
 export function configOf(definition: TableDefinition, fullAtCapacity = false): TableConfig {
   const { params, maxOperations = Infinity, maxSetBits = Infinity } = definition;
   const maxCount =
@@ -215,6 +217,14 @@ export class KeyedTable implements ItemStore {
 
   saved(): Saved {
     return saveTable(this.definition, this.core);
+  }
+
+  /** Closes it without holding up the event loop, if it is large. */
+  discard(): void {
+    const { core } = this;
+    if (core.closeInBackground && tableBytes(this.definition.params) >= SLOW_TO_FREE_BYTES)
+      core.closeInBackground();
+    this.close();
   }
 
   close(): void {

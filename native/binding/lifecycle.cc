@@ -97,6 +97,26 @@ Napi::Value Close(const Arguments& args) {
   return args.env().Undefined();
 }
 
+class BackgroundRelease final : public Napi::AsyncWorker {
+ public:
+  BackgroundRelease(Napi::Env env, std::shared_ptr<Filter> filter)
+      : AsyncWorker(env, "keyed-filters"), filter_(std::move(filter)) {}
+
+ private:
+  void Execute() override { filter_.reset(); }
+  void OnOK() override {}
+
+  std::shared_ptr<Filter> filter_;
+};
+
+// (id). Unmapping a large table takes milliseconds, which another thread spends instead.
+Napi::Value CloseInBackground(const Arguments& args) {
+  std::shared_ptr<Filter> filter = args.OpenFilter(0).filter;
+  Close(args);
+  (new BackgroundRelease(args.env(), std::move(filter)))->Queue();
+  return args.env().Undefined();
+}
+
 // (id, other id)
 Napi::Value Merge(const Arguments& args) {
   const Resource& target = args.OpenFilter(0);
@@ -189,6 +209,7 @@ void ExportLifecycle(Exports& exports) {
   exports.Add<ReadStack>("readStack");
   exports.Add<Clone>("clone");
   exports.Add<Close>("close");
+  exports.Add<CloseInBackground>("closeInBackground");
   exports.Add<Merge>("merge");
   exports.Add<ReadState>("readState");
   exports.Add<SetCounters>("setCounters");

@@ -37,6 +37,41 @@ KF_INLINE uint64_t DecodeWord(uint64_t word, uint64_t& faults) {
   return (pairs | pairs >> 16) & 0xffffffff;
 }
 
+void DecodePairs(const uint8_t* __restrict digits, size_t count, uint8_t* __restrict out) {
+  for (size_t i = 0; i < count; ++i) {
+    uint16_t pair = 0;
+    std::memcpy(&pair, digits + 2 * i, sizeof pair);
+    const auto nibbles = static_cast<uint16_t>((pair & 0x0f0f) + (pair >> 6 & 0x0101) * 9);
+    out[i] = static_cast<uint8_t>(nibbles << 4 | nibbles >> 8);
+  }
+}
+
+// A batch of digests is decoded as one text, in loops that compilers vectorise.
+bool DecodeAllHex(uint8_t* text, size_t size, uint32_t* ends, size_t count) {
+  uint32_t odd = 0;
+  for (size_t i = 0; i < count; ++i) odd |= ends[i] & 1;
+  if (odd != 0) return false;
+  // Each byte's distance past the nearer of the two ranges.
+  uint8_t faults = 0;
+  for (size_t at = 0; at < size; ++at) {
+    const auto as_digit = std::max<uint8_t>(text[at] - '0', 9);
+    const auto as_letter = std::max<uint8_t>((text[at] | 0x20) - 'a', 5);
+    faults |= std::min<uint8_t>(as_digit - 9, as_letter - 5);
+  }
+  if (faults != 0) return false;
+  // In place: first a few bytes by way of a copy, then in doubling steps whose output ends where
+  // their input starts.
+  uint8_t start[2 * kAsciiStep];
+  const size_t first = std::min(size / 2, kAsciiStep);
+  std::memcpy(start, text, 2 * first);
+  DecodePairs(start, first, text);
+  for (size_t done = first; done < size / 2; done *= 2) {
+    DecodePairs(text + 2 * done, std::min(done, size / 2 - done), text + done);
+  }
+  for (size_t i = 0; i < count; ++i) ends[i] /= 2;
+  return true;
+}
+
 }  // namespace
 
 AsciiSpan ClipAscii(const uint8_t* text, size_t begin, size_t end, uint32_t steps) {
@@ -62,6 +97,7 @@ bool DecodeHex(const uint8_t* text, size_t size, uint8_t* out) {
 }
 
 void NormalizeAsciiItems(uint8_t* text, size_t size, uint32_t* ends, size_t count, uint32_t steps) {
+  if ((steps & kHex) != 0 && DecodeAllHex(text, size, ends, count)) return;
   LowercaseAscii(text, size, steps);
   std::vector<uint8_t> decoded;
   size_t read = 0;

@@ -10,14 +10,22 @@ namespace {
 constexpr uint64_t kEightDigits = 100000000;
 constexpr uint64_t kZeros = 0x3030303030303030;
 
-// The eight digits of a value below 10^8, first digit lowest. It is split into halves, quarters and
-// digits by multiplying with reciprocals, all the pieces of one size at once.
+// The digits of each number below 10^4, first digit lowest. Working them out takes twice as long.
+struct Quads {
+  uint32_t of[10000];
+
+  constexpr Quads() : of() {
+    for (uint32_t i = 0; i < 10000; ++i) {
+      of[i] = i / 1000 | (i / 100 % 10) << 8 | (i / 10 % 10) << 16 | (i % 10) << 24;
+    }
+  }
+};
+const Quads kQuads;
+
+// The eight digits of a value below 10^8.
 KF_INLINE uint64_t Spread(uint64_t value) {
-  const uint64_t halves = value / 10000 | (value % 10000) << 32;
-  const uint64_t hundreds = (halves * 10486 >> 20) & 0x0000007f0000007f;
-  const uint64_t quarters = hundreds | (halves - 100 * hundreds) << 16;
-  const uint64_t tens = (quarters * 103 >> 10) & 0x000f000f000f000f;
-  return tens | (quarters - 10 * tens) << 8;
+  const auto narrow = static_cast<uint32_t>(value);
+  return kQuads.of[narrow / 10000] | uint64_t{kQuads.of[narrow % 10000]} << 32;
 }
 
 KF_INLINE uint8_t* WriteWhole(uint64_t value, uint8_t* out) {

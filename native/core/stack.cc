@@ -55,7 +55,7 @@ void Stack::Retire() {
   retired_ = true;
 }
 
-size_t Stack::Reserve(size_t wanted) {
+KF_INLINE size_t Stack::Reserve(size_t wanted) {
   uint64_t used = operations_.load(std::memory_order_relaxed);
   for (;;) {
     const auto granted = static_cast<size_t>(std::min<uint64_t>(wanted, max_operations_ - used));
@@ -68,11 +68,16 @@ size_t Stack::Reserve(size_t wanted) {
   }
 }
 
-// Layers [first, first + count). The quick looks come first, so that their cache misses overlap and
-// most layers cost no branch.
-KF_INLINE bool Stack::AnyHolds(size_t first, const Block* seeds, size_t count) const {
+// A bit for each of layers [first, first + count) that may hold the item. These looks come before
+// any branch, so that their cache misses overlap and most layers cost nothing more.
+KF_INLINE uint64_t Stack::Screen(size_t first, const Block* seeds, size_t count) const {
   uint64_t maybe = 0;
-  for (size_t i = 0; i < count; ++i) maybe |= uint64_t{tables_[first + i]->MayHave(seeds[i])} << i;
+  for (size_t i = 0; i < count; ++i)
+    maybe |= (tables_[first + i]->MayHave(seeds[i]) ? 1U : 0U) << i;
+  return maybe;
+}
+
+KF_INLINE bool Stack::Confirm(size_t first, const Block* seeds, uint64_t maybe) const {
   for (; maybe != 0; maybe &= maybe - 1) {
     const size_t i = LowestOne(maybe);
     if (tables_[first + i]->Has(layers_[first + i]->prf_.expander(), seeds[i])) return true;
@@ -90,19 +95,23 @@ Status Stack::Run(Verb verb, const uint8_t* item, size_t size, size_t readable) 
   const Filter::Access access(newest(), verb);
   if (retired_) return Status::kRetired;
   if (Reserve(1) == 0) return Status::kOverBudget;
-  const size_t skipped = verb == Verb::kAdd ? 1 : 0;
-  bool held = AnyHolds(skipped, seeds + skipped, lanes - skipped);
+  const uint64_t maybe = Screen(1, seeds + 1, lanes - 1);
+  // The newest layer goes ahead while the others are looked at, unless its add depends on them.
+  const bool waits = verb == Verb::kAdd && !refreshes_;
+  const Status unsettled = verb == Verb::kAdd ? Status::kYes : Status::kNo;
+  Status status = waits ? unsettled : newest().Apply(verb, newest_seed);
+  if (status != unsettled) return status;
+  bool held = Confirm(1, seeds + 1, maybe);
   for (size_t first = lanes; first < tables_.size() && !held; first += lanes) {
     lanes = std::min(kMaxKeyLanes, tables_.size() - first);
     prfs_.Seed(first, lanes, item, size, readable, seeds);
-    held = AnyHolds(first, seeds, lanes);
+    held = Confirm(first, seeds, Screen(first, seeds, lanes));
   }
   if (verb == Verb::kHas) return Answer(held);
-  if (held && !refreshes_) return Status::kNo;
-  const Status status = newest().Apply(verb, newest_seed);
-  if (status != Status::kYes) return status;
-  Increase(count_, held ? 0 : 1);
-  return Answer(!held);
+  if (held) return Status::kNo;
+  if (waits) status = newest().Apply(verb, newest_seed);
+  if (status == Status::kYes) Increase(count_, 1);
+  return status;
 }
 
 // Sets held[i] for each item that a layer before the newest holds. Those already set are not asked.

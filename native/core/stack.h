@@ -40,7 +40,8 @@ class Stack {
  private:
   Filter& newest() const { return *layers_.front(); }
   size_t Reserve(size_t wanted);
-  bool AnyHolds(size_t first, const Block* seeds, size_t count) const;
+  uint64_t Screen(size_t first, const Block* seeds, size_t count) const;
+  bool Confirm(size_t first, const Block* seeds, uint64_t maybe) const;
   void FindInOlder(const ItemTile& tile, uint8_t* held) const;
   BatchResult HasTile(const ItemTile& tile, uint8_t* out);
   BatchResult AddTile(const ItemTile& tile, uint8_t* out);

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { KERNELS } from '../support/library.mjs';
-import { inChild } from '../support/process.mjs';
+import { inChild, scriptOf } from '../support/process.mjs';
 
 const MiB = 2 ** 20;
 
@@ -32,6 +32,41 @@ describe.runIf(process.platform === 'linux')('on Linux', () => {
       { ulimit: '-v 64000000' },
     );
     expect(value).toEqual(['RangeError', 'ERR_MEMORY_ALLOCATION_FAILED']);
+  });
+
+  const LOCKED = `const locked = () => Number(/VmLck:\\s*(\\d+)/.exec(require('fs').readFileSync('/proc/self/status'))[1]);`;
+
+  it('gives back all but one slab of locked memory', () => {
+    const { value } = inChild(`${LOCKED}
+      const filters = Array.from({ length: 300 }, () => BloomFilter.create({ key, bits: 9, hashes: 1 }));
+      const open = locked();
+      for (const step of [7, 3, 1]) for (let i = 0; i < 300; i += step) filters[i].close();
+      return [open, locked()];
+    `);
+    expect(value).toEqual([15 * 16, 16]);
+  });
+
+  it('keeps no locked memory from workers that alone loaded the addon', () => {
+    const work = scriptOf(
+      `globalThis.kept = BloomFilter.create({ key, bits: 9, hashes: 1 }); kept.clone().close();`,
+    );
+    const { value } = inChild(`${LOCKED}
+      const { Worker } = require('worker_threads');
+      for (let i = 0; i < 3; i++) await require('events').once(new Worker(${JSON.stringify(work)}, { eval: true }), 'exit');
+      return locked();
+    `);
+    expect(value).toBe(0);
+  });
+
+  it("gives back a rotating filter's large tables as it turns, without the event loop's help", () => {
+    const { value } = inChild(`
+      const filter = kf.RotatingFilter.create({ key, capacity: 3e6, falsePositiveRate: 1e-12 });
+      const items = Uint32Array.from(Array(2000).keys());
+      const turn = () => { filter.addMany(items); filter.rotate(); return process.memoryUsage.rss(); };
+      const sizes = Array.from({ length: 20 }, turn);
+      return (Math.min(...sizes.slice(-5)) - sizes[1]) / filter.byteLength;
+    `);
+    expect(value).toBeLessThan(2);
   });
 
   // The child reads its own memory, looking for K1 and K2, which are also the first round keys.
@@ -78,5 +113,24 @@ describe.runIf(process.platform === 'linux')('on Linux', () => {
       { env: { KEYED_FILTERS_KERNEL: kernel } },
     );
     expect(value).toEqual([1, false, false]);
+  });
+
+  it.each(KERNELS.slice(0, -1))("the %s kernel leaves none there from layers' lanes", (kernel) => {
+    const { value } = inChild(
+      `${SCANNER}
+       require('crypto').randomBytes = () => options.salt;
+       const filter = kf.RotatingFilter.create({ key, capacity: 9, falsePositiveRate: 0.1, generations: 12 });
+       const { bits, hashes } = kf.readHeader(filter.serialize().subarray(232)).params;
+       material.set(require('crypto').createHmac('sha512', key.exportSecret())
+         .update('keyed-filters/1 bloom ' + bits + ' ' + hashes + '\\0').update(options.salt).digest());
+       const stack = mappings((map) => map.includes('[stack]'));
+       const leaks = Array.from({ length: 12 }, () => {
+         filter.add('x'.repeat(40));
+         return [holdSubkey(stack), filter.rotate()][0];
+       });
+       return [holdSubkey(mappings(guarded)), leaks.slice(1).includes(true)];`,
+      { env: { KEYED_FILTERS_KERNEL: kernel } },
+    );
+    expect(value).toEqual([true, false]);
   });
 });

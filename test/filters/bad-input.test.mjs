@@ -232,7 +232,7 @@ it('the addon itself survives any arguments', () => {
       undefined, null, -1, 0, 1, 2, 3, 7, 64, 0.5, NaN, Infinity, 2 ** 32, 2 ** 53 - 1, 5n, '', 'é'.repeat(300),
       owner, () => {}, gone, shrunk, material, out, new Uint8Array(0), new Float64Array(6), new DataView(out.buffer),
       Uint32Array.of(0, 5, 3, 2 ** 32 - 1), Uint32Array.of(0, 1, 4000, 4096), new Uint32Array(0),
-      new Uint32Array(new SharedArrayBuffer(4)),
+      new Uint32Array(new SharedArrayBuffer(4)), new BigInt64Array(200).fill(-(2n ** 63n)), 'ab'.repeat(127), 8, 31,
     ];
     const mailbox = addon.openMailbox(new Uint32Array(new SharedArrayBuffer(8)));
     const tally = { returned: 0, refused: 0 };
@@ -243,13 +243,18 @@ it('the addon itself survives any arguments', () => {
       const id = round % 2 ? addon.openBloom(...bloom) : addon.openCuckoo(...cuckoo);
       const prf = addon.openPrf(owner, 0, material);
       const snapshot = addon.openSnapshot(owner, id, new Float64Array(6));
+      const stacking = [owner, Uint32Array.of(id, addon.openBloom(...bloom), id), round & 2, 40];
+      const stack = addon.openStack(...stacking);
+      const target = round % 3 ? id : stack;
       const batch = [material, Uint32Array.of(0, 3, 40, 64), 3];
-      mailbox[0] = [id, id, prf, snapshot, 2 ** 32 - 1][round % 5];
+      mailbox[0] = [id, stack, prf, snapshot, 2 ** 32 - 1][round % 5];
       const valid = {
         kernelName: [0], openBloom: bloom, openCuckoo: cuckoo, openPrf: [owner, 0, material],
         openMailbox: [mailbox], addPosted: ['a'], hasPosted: [material],
-        add: [id, 'a'], has: [id, material], run: [id, 1, ...batch, out], runAsync: [id, 1, ...batch, () => {}],
-        words: [prf, ...batch, 2, out], countWellPlaced: batch, encodeJoined: ['aé', Uint32Array.of(1, 2), out],
+        add: [target, ' aB.', round % 32], has: [target, material, 0], run: [target, round & 1, ...batch, out],
+        runAsync: [target, 1, ...batch, () => {}], openStack: stacking, readStack: [stack, 0, new Float64Array(2)],
+        encodeIntegers: [Float64Array.of(1, -1e15), Uint32Array.of(0, 0), out], closeInBackground: [addon.openBloom(...bloom)],
+        words: [prf, ...batch, 2, out], countWellPlaced: batch, encodeJoined: [['aé', 'Ab', '. '][round % 3], Uint32Array.of(1, 2), out, round % 32],
         clone: [owner, id], merge: [id, id], readState: [id, new Float64Array(6)], setCounters: [id, 1, 1, 1, 1],
         enforceBudget: [id, 1], reveal: [id, 0, material], restore: [id, 0, material],
         readAuthKey: [id, new Uint8Array(32)], openSnapshot: [owner, id, new Float64Array(6)],

@@ -1,4 +1,5 @@
 import { normalizeItem } from '../../items/item.js';
+import { stepBits } from '../../items/normalize.js';
 import {
   describeSkipped,
   findSources,
@@ -16,11 +17,12 @@ export async function items(
 ): Promise<void> {
   const rules = itemRulesOf(flags);
   const list = openList(await findSources(inputs), listOptionsOf(flags), rules);
+  const steps = stepBits(rules.normalize);
   let isFirst = true;
   if (flags.json) await write('{"items":[');
   for await (const batch of list.batches()) {
     const texts = Array.from({ length: batch.count }, (_, i) => {
-      const item = normalizeItem(batch.valueAt(i), rules.normalize);
+      const item = normalizeItem(batch.valueAt(i), steps);
       return typeof item === 'string' ? item : Buffer.from(item).toString('hex');
     });
     await write(

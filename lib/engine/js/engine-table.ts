@@ -1,6 +1,7 @@
 // Joins the PRF to a table and keeps the budget, as native/core/filter.cc does.
 import { createSecretKey, type KeyObject } from 'node:crypto';
 import { normalizeItem, type PlainItem } from '../../items/item.js';
+import { stepBits } from '../../items/normalize.js';
 import type { Packed } from '../../items/packed.js';
 import type { FilterParams } from '../../kinds/index.js';
 import { lengthOf, viewBytes } from '../../support/bytes.js';
@@ -46,6 +47,7 @@ export class JsTable implements EngineTable {
   readonly #prf: JsPrf;
   /** Kept for clones and saved copies. Its buffer is off the heap, so wiping it leaves no copy. */
   readonly #material = new Uint8Array(new ArrayBuffer(64));
+  readonly #steps: number;
   #enforce = true;
   #operations = 0;
   #initial = 0;
@@ -54,6 +56,7 @@ export class JsTable implements EngineTable {
   constructor(config: TableConfig, material: Uint8Array) {
     const { params, maxCount, maxSetBits } = config;
     this.#config = config;
+    this.#steps = stepBits(config.normalize);
     this.#table = new (TABLES[params.kind] as TableClass<FilterParams>)(
       params,
       maxCount,
@@ -72,8 +75,8 @@ export class JsTable implements EngineTable {
   }
 
   #runOne(verb: Verb, given: PlainItem): Status {
-    const { maxItemBytes, normalize } = this.#config;
-    const item = normalizeItem(given, normalize);
+    const { maxItemBytes } = this.#config;
+    const item = normalizeItem(given, this.#steps);
     let size = typeof item === 'string' ? item.length : lengthOf(item);
     if (size > maxItemBytes) return TOO_LONG;
     let bytes: Uint8Array;

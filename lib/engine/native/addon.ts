@@ -35,6 +35,7 @@ export interface Addon {
   clone(owner: object, id: Id): Id;
   attach(owner: object, token: string): Id | undefined;
   close(id: Id): void;
+  closeInBackground(id: Id): void;
 
   add(id: Id, item: string | Uint8Array, steps: Steps): SingleStatus;
   has(id: Id, item: string | Uint8Array, steps: Steps): SingleStatus;

@@ -1,7 +1,7 @@
 // Adds and queries on a native table or stack.
 
 import { normalizeItem, type PlainItem } from '../../items/item.js';
-import { NORMALIZATIONS, type Normalization } from '../../items/normalize.js';
+import { type Normalization, stepBits } from '../../items/normalize.js';
 import type { Packed } from '../../items/packed.js';
 import { ADD, type Answerer, HAS, type Outcome, type Status, type Verb } from '../engine.js';
 import { type Addon, NOT_ASCII, type SingleStatus } from './addon.js';
@@ -19,10 +19,6 @@ export function openMailbox(addon: Addon): void {
   } catch {
     mailbox = undefined;
   }
-}
-
-export function stepBits(normalize: readonly Normalization[]): number {
-  return normalize.reduce((steps, step) => steps | (1 << NORMALIZATIONS.indexOf(step)), 0);
 }
 
 /** The most calls that go straight to JavaScript's normalising before the addon is tried again. */
@@ -67,7 +63,7 @@ export class NativeAnswerer implements Answerer {
       this.#detours = this.#refusals;
       this.#refusals = Math.min(2 * this.#refusals + 1, MAX_DETOURS);
     }
-    return this.#call(verb, normalizeItem(item, this.normalize), 0) as Status;
+    return this.#call(verb, normalizeItem(item, this.#steps), 0) as Status;
   }
 
   add(item: PlainItem): Status {

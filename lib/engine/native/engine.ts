@@ -1,8 +1,9 @@
 import type { ItemRules } from '../../items/item.js';
+import { stepBits } from '../../items/normalize.js';
 import type { FilterParams } from '../../kinds/index.js';
 import type { Engine, EngineTable, KernelName, Prf, TableConfig } from '../engine.js';
 import { type Addon, loadAddon, type Opening } from './addon.js';
-import { openMailbox, stepBits } from './answerer.js';
+import { openMailbox } from './answerer.js';
 import { NativeStack } from './stack.js';
 import { NativeTable } from './table.js';
 

@@ -63,6 +63,10 @@ export class NativeTable extends NativeAnswerer implements EngineTable {
     this.addon.share(this.id, token, description);
   }
 
+  closeInBackground(): void {
+    this.addon.closeInBackground(this.id);
+  }
+
   close(): void {
     this.addon.close(this.id);
   }
