@@ -5,42 +5,56 @@ import type { Batch } from './batch.js';
 import type { PackedValues } from './reading.js';
 
 /** Handing a batch to another thread costs as much as adding a few thousand items. */
-const MIN_ITEMS = 8192;
-const MIN_BYTES = 256 * 1024;
+const JOINED_ITEMS = 16_384;
+const JOINED_BYTES = 256 * 1024;
 
-function join(pieces: readonly PackedValues[], count: number): PackedValues {
-  if (pieces.length === 1) return pieces[0];
-  const offsets = new Uint32Array(count + 1);
-  let at = 0;
-  for (const piece of pieces) {
-    const start = offsets[at];
-    for (let i = 1; i < piece.offsets.length; i++) offsets[++at] = start + piece.offsets[i];
+const countOf = ({ offsets }: PackedValues): number => offsets.length - 1;
+const bytesOf = (values: PackedValues): number => values.offsets[countOf(values)];
+
+/** Its buffer is reused, since buffers that outlive a young collection pile up by tens of megabytes. */
+class Joiner {
+  readonly #data = Buffer.allocUnsafe(JOINED_BYTES);
+  readonly #offsets = new Uint32Array(JOINED_ITEMS + 1);
+  #count = 0;
+
+  /** Takes the piece if it fits. */
+  take(piece: PackedValues): boolean {
+    const [start, count, bytes] = [this.#offsets[this.#count], countOf(piece), bytesOf(piece)];
+    if (this.#count + count > JOINED_ITEMS || start + bytes > JOINED_BYTES) return false;
+    this.#data.set(piece.data.subarray(0, bytes), start);
+    for (let i = 1; i <= count; i++) this.#offsets[this.#count + i] = start + piece.offsets[i];
+    this.#count += count;
+    return true;
   }
-  const used = pieces.map((piece) => piece.data.subarray(0, piece.offsets.at(-1)));
-  return { data: Buffer.concat(used), offsets };
+
+  get isEmpty(): boolean {
+    return this.#count === 0;
+  }
+
+  /** Valid until it takes another piece. */
+  drain(): PackedValues {
+    const offsets = this.#offsets.subarray(0, this.#count + 1);
+    this.#count = 0;
+    return { data: this.#data, offsets };
+  }
 }
 
-/** Joins short packed batches, such as range files give. */
+const isShort = (items: Batch['items']): items is PackedValues =>
+  'data' in items && 2 * countOf(items) <= JOINED_ITEMS && 2 * bytesOf(items) <= JOINED_BYTES;
+
+/** Joins short packed batches, such as range files give. One joiner fills while the other's are added. */
 async function* joined(batches: AsyncIterable<Batch>): AsyncGenerator<Items> {
-  const waiting: PackedValues[] = [];
-  let [count, bytes] = [0, 0];
-  const take = (): PackedValues => {
-    const values = join(waiting.splice(0), count);
-    [count, bytes] = [0, 0];
-    return values;
-  };
+  let [filling, inUse] = [new Joiner(), new Joiner()];
   for await (const { items } of batches) {
-    if ('data' in items) {
-      waiting.push(items);
-      count += items.offsets.length - 1;
-      bytes += items.offsets[items.offsets.length - 1];
-      if (count >= MIN_ITEMS || bytes >= MIN_BYTES) yield take();
-    } else {
-      if (count > 0) yield take();
-      yield items;
+    if (isShort(items) && filling.take(items)) continue;
+    if (!filling.isEmpty) {
+      [filling, inUse] = [inUse, filling];
+      yield inUse.drain();
     }
+    if (isShort(items)) filling.take(items);
+    else yield items;
   }
-  if (count > 0) yield take();
+  if (!filling.isEmpty) yield filling.drain();
 }
 
 /** Prepares each value while the one before it is in use on another thread. */
@@ -58,6 +72,7 @@ async function* oneAhead<T>(values: AsyncGenerator<T>): AsyncGenerator<T> {
   }
 }
 
+/** The caller must be done with each batch before it asks for the next. */
 export function feed(batches: AsyncIterable<Batch>): AsyncGenerator<Items> {
   return oneAhead(joined(batches));
 }

@@ -300,3 +300,23 @@ describe('fromAsync', () => {
     expect(stderr).toMatch(/KEYED_FILTERS_LIST.*format: 'hosts'/);
   });
 });
+
+it('loses nothing of many short files, with two lists read at once', async () => {
+  const hashesOf = (series, file) =>
+    Array.from(
+      { length: 700 },
+      (_, i) => `${file.toString(16).padStart(5, '0')}${series}${`${i}`.padStart(34, '0')}`,
+    );
+  const files = [...Array(120).keys()];
+  const check = async (series) => {
+    const ranges = files.map((file) => hashesOf(series, file));
+    const contents = ranges.map((hashes) => [
+      hashes[0].slice(0, 5),
+      hashes.map((hash) => `${hash.slice(5)}:1\n`).join(''),
+    ]);
+    const list = readList(folderOf(Object.fromEntries(contents)), { format: 'pwned' });
+    const filter = await build(list, { capacity: 84_000, normalize: ['hex'] });
+    return ones(filter.hasMany(ranges.flat()));
+  };
+  expect(await Promise.all([check('a'), check('b')])).toEqual([84_000, 84_000]);
+});

@@ -4,7 +4,7 @@ import type { Entries, Reading } from '../reading.js';
 import { Collector } from '../text/collector.js';
 import type { Chunks } from '../text/decode.js';
 import { decodeHex, hexDigit } from '../text/hex.js';
-import { type Lines, readLines, SPACE, TAB } from '../text/lines.js';
+import { type Lines, parseRecords, SPACE, TAB } from '../text/lines.js';
 
 const COLON = 0x3a;
 const COMMA = 0x2c;
@@ -81,9 +81,8 @@ function hashesIn(
   return { ...hashes.finish(), isBytes: true };
 }
 
-export async function* readPwned(chunks: Chunks, reading: Reading): AsyncGenerator<Entries> {
+export function readPwned(chunks: Chunks, reading: Reading): AsyncGenerator<Entries> {
   const [digits] = /^[0-9a-f]{5}(?=\.|$)/i.exec(basename(reading.file)) ?? [];
   const prefix = digits ? Buffer.from(`${digits}0`, 'hex') : undefined;
-  for await (const lines of readLines(chunks, reading, 'record'))
-    yield hashesIn(lines, prefix, reading);
+  return parseRecords(chunks, reading, (lines) => hashesIn(lines, prefix, reading));
 }

@@ -21,6 +21,7 @@ function isBlank(data: Buffer, from: number, to: number): boolean {
 /** Shared by all readers: nothing else runs between filling them and copying them out. */
 let offsets = new Uint32Array(0);
 let numbers = new Float64Array(0);
+let lent = Buffer.alloc(0);
 
 class Splitter {
   /** The number of the next line. */
@@ -41,17 +42,16 @@ class Splitter {
       : this.reading.recordTooLong(line);
   }
 
-  /** `raw` ends with a line end. */
-  split(raw: Buffer): Lines {
+  /** `raw` ends with a line end. The offsets and numbers are valid until the next split. */
+  split(raw: Buffer, data: Buffer): Lines {
     if (numbers.length <= raw.length / 2) {
       numbers = new Float64Array(raw.length + 1);
       offsets = new Uint32Array(raw.length + 2);
     }
-    const data = Buffer.allocUnsafe(raw.length);
     const count = this.#copyLines(raw, data, offsets, numbers);
     return {
-      values: { data, offsets: offsets.slice(0, count + 1) },
-      numbers: numbers.slice(0, count),
+      values: { data, offsets: offsets.subarray(0, count + 1) },
+      numbers: numbers.subarray(0, count),
     };
   }
 
@@ -88,16 +88,43 @@ class Splitter {
   }
 }
 
-/** Each line is one item, or else a record that holds items. */
-export async function* readLines(
+async function* eachStretch<T>(
   chunks: Chunks,
   reading: Reading,
   holds: 'item' | 'record',
-): AsyncGenerator<Lines> {
+  use: (splitter: Splitter, raw: Buffer) => T,
+): AsyncGenerator<T> {
   const splitter = new Splitter(reading, holds);
   const check = new TextCheck(reading);
   for await (const [stretch, isWhole] of stretches(chunks, splitter.maxBytes)) {
     if (!isWhole) throw splitter.tooLong(splitter.line);
-    yield splitter.split(check.clean(stretch, splitter.line));
+    yield use(splitter, check.clean(stretch, splitter.line));
   }
+}
+
+/** Each line is one item, or else a record that holds items. */
+export function readLines(
+  chunks: Chunks,
+  reading: Reading,
+  holds: 'item' | 'record',
+): AsyncGenerator<Lines> {
+  return eachStretch(chunks, reading, holds, (splitter, raw) => {
+    const { values, numbers } = splitter.split(raw, Buffer.allocUnsafe(raw.length));
+    return {
+      values: { data: values.data, offsets: values.offsets.slice() },
+      numbers: numbers.slice(),
+    };
+  });
+}
+
+/** For a parser that keeps nothing of the lines, which can then all use one buffer. */
+export function parseRecords<T>(
+  chunks: Chunks,
+  reading: Reading,
+  parse: (lines: Lines) => T,
+): AsyncGenerator<T> {
+  return eachStretch(chunks, reading, 'record', (splitter, raw) => {
+    if (lent.length < raw.length) lent = Buffer.allocUnsafe(raw.length);
+    return parse(splitter.split(raw, lent.subarray(0, raw.length)));
+  });
 }
