@@ -26,30 +26,42 @@ const open = promisify(fs.open);
 const read = promisify(fs.read);
 const close = promisify(fs.close);
 
+async function readChunk(
+  file: number,
+  size: number,
+  isPlain: boolean,
+): Promise<{ chunk: Buffer; isLast: boolean }> {
+  const buffer = Buffer.allocUnsafe(size);
+  let filled = 0;
+  let bytesRead: number;
+  do {
+    ({ bytesRead } = await read(file, buffer, filled, size - filled, null));
+    filled += bytesRead;
+  } while (isPlain && bytesRead > 0 && filled < size); // a pipe must not be waited for
+  return { chunk: buffer.subarray(0, filled), isLast: bytesRead === 0 };
+}
+
 /**
  * By descriptor, at a fraction of a FileHandle's cost, since a folder of range files has a million
  * short ones. For the same reason the first chunk is small, and the file closed before the last.
  */
 async function* fileChunks(path: string, isPlain: boolean, chunkBytes: number): Chunks {
   const file = await open(path, 'r');
-  let last: Buffer;
+  let current: Awaited<ReturnType<typeof readChunk>>;
+  let ahead: Promise<typeof current> | undefined;
   try {
-    for (let size = SMALL_CHUNK_BYTES; ; size = chunkBytes) {
-      const buffer = Buffer.allocUnsafe(size);
-      let filled = 0;
-      let bytesRead: number;
-      do {
-        ({ bytesRead } = await read(file, buffer, filled, size - filled, null));
-        filled += bytesRead;
-      } while (isPlain && bytesRead > 0 && filled < size); // a pipe must not be waited for
-      last = buffer.subarray(0, filled);
-      if (bytesRead === 0) break;
-      yield last;
+    current = await readChunk(file, SMALL_CHUNK_BYTES, isPlain);
+    while (!current.isLast) {
+      ahead = isPlain ? readChunk(file, chunkBytes, true) : undefined;
+      ahead?.catch(() => undefined); // it is thrown below, in its turn
+      yield current.chunk;
+      current = await (ahead ?? readChunk(file, chunkBytes, false));
     }
   } finally {
+    await ahead?.catch(() => undefined);
     await close(file);
   }
-  yield last;
+  yield current.chunk;
 }
 
 class FileSource implements ListSource {
