@@ -18,7 +18,7 @@ const create = (options) =>
 async function recordPositions() {
   const sent = [];
   const evalsha = (sha, keyCount, key, ...args) => {
-    const positions = args[1]?.split(' ') ?? [];
+    const positions = args[1]?.startsWith('[') ? JSON.parse(args[1]) : [];
     while (positions.length > 0)
       sent.push({ key, positions: positions.splice(0, Number(args[0])) });
     return client.evalsha(sha, keyCount, key, ...args);

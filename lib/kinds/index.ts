@@ -1,6 +1,6 @@
 // Every kind there is.
 
-import { typeError } from '../support/errors.js';
+import { wrongClass } from '../support/errors.js';
 import { oneOf, readOptions, refuse } from '../support/validate.js';
 import { type BloomParams, bloom } from './bloom.js';
 import { type CuckooParams, cuckoo } from './cuckoo.js';
@@ -33,12 +33,8 @@ export function isTableKind(name: SavedKind): name is Kind {
 }
 
 export function assertKind(actual: SavedKind, wanted: SavedKind): void {
-  if (actual === wanted) return;
-  const [found, asked] = [actual, wanted].map((name) => SAVED_KINDS[name].className);
-  throw typeError(
-    'ERR_INCOMPATIBLE_FILTER',
-    `This is a ${found}, not a ${asked}. Open it with that class.`,
-  );
+  if (actual !== wanted)
+    throw wrongClass(SAVED_KINDS[actual].className, SAVED_KINDS[wanted].className);
 }
 
 export function readParams(value: unknown): FilterParams {

@@ -1,85 +1,78 @@
-// Runs scripts through the caller's client, whichever library it is from.
-import { createHash } from 'node:crypto';
-import { RedisTimeoutError } from '../support/errors.js';
+// Sends scripts through the caller's client, whichever library it is from.
+import { typeError } from '../support/errors.js';
 import { wrongType } from '../support/validate.js';
 
 /** A client or cluster from ioredis, or a connected one from node-redis. */
 export type RedisClient =
   { evalsha(...args: never[]): unknown } | { evalSha(...args: never[]): unknown };
 
-type Evaluate = (bySha: boolean, script: string, key: string, args: string[]) => Promise<unknown>;
-type Methods = Record<string, ((...args: unknown[]) => Promise<unknown>) | undefined>;
+/** @internal */
+export type Command = 'EVAL' | 'EVALSHA' | 'EVAL_RO' | 'EVALSHA_RO';
+/** @internal */
+export type Argument = string | Buffer;
+/** @internal */
+export type Send = (
+  command: Command,
+  script: string,
+  key: string,
+  args: readonly Argument[],
+) => Promise<unknown>;
+
+type Members = Record<string, unknown>;
 
 /** @internal */
-export class Script {
-  readonly sha: string;
-
-  constructor(readonly source: string) {
-    this.sha = createHash('sha1').update(source).digest('hex');
-  }
+export function unusableClient(what: string): TypeError {
+  return typeError(
+    'ERR_INVALID_ARG_TYPE',
+    `client must be an ioredis or node-redis client or cluster, got ${what}.`,
+  );
 }
 
-/** Each library's own methods know how to route a key in a cluster, and apply its key prefix. */
-function adapt(value: unknown): Evaluate {
-  const client = Object(value) as Required<Methods>;
-  const call = (name: string, ...args: unknown[]): Promise<unknown> =>
-    Promise.resolve(client[name]?.(...args));
-  if (typeof client.evalSha === 'function') {
-    return (bySha, script, key, args) =>
-      call(bySha ? 'evalSha' : 'eval', script, { keys: [key], arguments: args });
+const has = (client: Members, method: string): boolean => typeof client[method] === 'function';
+
+/** These have a method of the right name that does something else. Calling it could do harm. */
+function lookalike(client: Members): string | undefined {
+  if (client.isPipeline === true || has(client, 'execAsPipeline')) {
+    return 'a pipeline or transaction. Pass the client that it was made from';
   }
-  if (typeof client.evalsha === 'function') {
-    return (bySha, script, key, args) => call(bySha ? 'evalsha' : 'eval', script, 1, key, ...args);
+  if ((client.options as Members | undefined)?.legacyMode === true) {
+    return 'node-redis in legacy mode. Make a client without legacyMode';
+  }
+  if (client.constructor?.name === 'RedisLegacyClient') {
+    return 'node-redis in legacy mode. Pass the client that legacy() was called on';
+  }
+  if (has(client, 'addTelemetry')) {
+    return "Upstash's HTTP client. Connect to the same database with ioredis or node-redis";
+  }
+  return undefined;
+}
+
+const NODE_REDIS = { EVAL: 'eval', EVALSHA: 'evalSha', EVAL_RO: 'evalRo', EVALSHA_RO: 'evalShaRo' };
+
+/** @internal Each library's own methods know how to route a key in a cluster, and apply its key prefix. */
+export function adapt(value: unknown): Send {
+  const client: Members = Object(value);
+  const what = lookalike(client);
+  if (what) throw unusableClient(what);
+  // Async, so that a client that throws at once rejects like any other.
+  const call = async (method: string, ...args: unknown[]): Promise<unknown> => {
+    if (!has(client, method)) throw unusableClient(`one with no ${method} method`);
+    const reply = (client[method] as (...all: unknown[]) => PromiseLike<unknown>)(...args);
+    if (typeof reply?.then !== 'function')
+      throw unusableClient(`one whose ${method} returns no promise`);
+    return reply;
+  };
+  // The cluster of node-redis 4 sends its own EVAL commands to any node. It has no key prefix.
+  if (has(client, 'getSlotMaster') && !has(client, 'withTypeMapping')) {
+    return (command, script, key, args) =>
+      call('sendCommand', key, false, [command, script, '1', key, ...args]);
+  }
+  if (has(client, 'evalSha')) {
+    return (command, script, key, args) =>
+      call(NODE_REDIS[command], script, { keys: [key], arguments: args });
+  }
+  if (has(client, 'evalsha')) {
+    return (command, script, key, args) => call(command.toLowerCase(), script, 1, key, ...args);
   }
   throw wrongType('client', 'an ioredis or node-redis client', value);
-}
-
-/**
- * A client fails all its pending commands with one error object. Each batch writes its `processed`
- * on its error, so each needs its own, or it would report another batch's progress.
- */
-function copyOf(error: unknown): unknown {
-  if (!(error instanceof Error)) return error;
-  const copy = Object.setPrototypeOf(new Error(), Object.getPrototypeOf(error));
-  for (const name of Reflect.ownKeys(error)) {
-    const { enumerable } = Object.getOwnPropertyDescriptor(error, name) as PropertyDescriptor;
-    const value = Reflect.get(error, name);
-    Object.defineProperty(copy, name, { value, enumerable, writable: true, configurable: true });
-  }
-  return copy;
-}
-
-/** @internal */
-export class Connection {
-  readonly #evaluate: Evaluate;
-  readonly #timeoutMs: number;
-
-  constructor(client: unknown, timeoutMs: number) {
-    this.#evaluate = adapt(client);
-    this.#timeoutMs = timeoutMs;
-  }
-
-  /** Both libraries queue commands while they reconnect, possibly for ever, hence the timeout. */
-  run(script: Script, key: string, args: string[] = []): Promise<string> {
-    return new Promise((resolve, reject) => {
-      let late = false;
-      const timer = setTimeout(() => {
-        late = true;
-        reject(
-          new RedisTimeoutError(`Redis did not answer within timeoutMs (${this.#timeoutMs}).`),
-        );
-      }, this.#timeoutMs);
-      this.#evaluate(true, script.sha, key, args)
-        .catch((error) => {
-          // A restart or a failover empties the script cache. EVAL runs the script and refills it.
-          if (late || !`${error?.message}`.startsWith('NOSCRIPT')) throw error;
-          return this.#evaluate(false, script.source, key, args);
-        })
-        .then(
-          (reply) => resolve(`${reply}`),
-          (error) => reject(copyOf(error)),
-        )
-        .finally(() => clearTimeout(timer));
-    });
-  }
 }

@@ -1,4 +1,4 @@
-// Runs batches against Redis: the PRF here, the table there.
+// A handle on a filter in Redis: the PRF here, the table there.
 
 import { ADD, type Engine, type Prf, type Verb } from '../engine/engine.js';
 import { scaleAt } from '../engine/js/words.js';
@@ -9,38 +9,41 @@ import { dataView } from '../support/bytes.js';
 import { closedError, FilterFullError } from '../support/errors.js';
 import type { Answers, Progress } from '../tables/item-store.js';
 import type { LocalSettings } from '../tables/settings.js';
-import { labelOf } from './layout.js';
-import { MAX_POSITIONS, SHARD_HEADER_BITS } from './scripts.js';
+import { type ItemWords, REFUSED, type RemoteTable, type ShardRequest } from './kind.js';
+import type { RedisStatus } from './options.js';
+import type { RecordWatch } from './record-watch.js';
 import type { Shards } from './shards.js';
+import { Singles } from './singles.js';
 
-/** The items of one shard within a wave. */
-interface Group {
-  readonly indexes: number[];
-  readonly positions: number[];
-}
-
-/** The most positions under way at once, so that a wave takes tens of milliseconds. */
-const WAVE_POSITIONS = 16 * MAX_POSITIONS;
+/** The most scripts' worth of items under way at once, so that a wave takes tens of milliseconds. */
+const WAVE_SCRIPTS = 16;
 
 export class Remote {
   readonly rules: ItemRules;
   readonly engine: Engine;
+  readonly table: RemoteTable;
+  readonly singles: Singles = new Singles(this);
   readonly background = {
     run: (verb: Verb, items: Packed): Promise<Answers> => this.#run(verb, items),
     queriesLeft: (): number => Infinity,
   };
-  readonly #blocks: number;
   #prf: Prf | undefined;
 
   constructor(
     readonly shards: Shards,
-    { key, engine }: LocalSettings,
+    local: LocalSettings,
+    private readonly watch: RecordWatch,
   ) {
-    const { layout } = shards;
+    const { kind, layout } = shards;
     this.rules = rulesOf(layout);
-    this.engine = engine;
-    this.#blocks = Math.ceil((layout.hashes + 1) / 2);
-    this.#prf = withMaterial(key, labelOf(layout), Buffer.from(layout.salt, 'hex'), engine.openPrf);
+    this.engine = local.engine;
+    this.#prf = withMaterial(
+      local.key,
+      kind.label(layout),
+      Buffer.from(layout.salt, 'hex'),
+      local.engine.openPrf,
+    );
+    this.table = kind.open(shards, local);
   }
 
   assertUsable(): Prf {
@@ -48,9 +51,31 @@ export class Remote {
     return this.#prf;
   }
 
+  status(): Promise<RedisStatus> {
+    this.assertUsable();
+    this.singles.flush();
+    return this.watch.guard(this.table.status());
+  }
+
   close(): void {
+    this.singles.flush();
     this.#prf?.close();
     this.#prf = undefined;
+    this.table.close?.();
+  }
+
+  /** The items must have been checked. */
+  wordsOf(items: Packed): ItemWords {
+    const { blocks } = this.table;
+    return { view: dataView(this.assertUsable().words(items, blocks)), stride: 16 * blocks };
+  }
+
+  shardOf({ view, stride }: ItemWords, index: number): number {
+    return scaleAt(view, stride * index, this.shards.layout.shards);
+  }
+
+  send(request: ShardRequest): Promise<string> {
+    return this.watch.guard(this.table.run(request));
   }
 
   /** How many items come before the first bad one. */
@@ -69,38 +94,38 @@ export class Remote {
 
   /**
    * The next items that can run at once, with one script for each shard. The wave ends with any add
-   * that might be refused, so that nothing after a refusal is stored. Word 0 picks the shard.
+   * that might be refused, so that nothing after a refusal is stored.
    */
-  #wave(verb: Verb, words: DataView, from: number, to: number): Map<number, Group> {
-    const { shards, bits, hashes } = this.shards.layout;
-    const groups = new Map<number, Group>();
-    for (let item = from; item < to && (item - from) * hashes < WAVE_POSITIONS; item++) {
-      const at = 16 * this.#blocks * item;
-      const shard = scaleAt(words, at, shards);
-      const group = groups.get(shard) ?? { indexes: [], positions: [] };
-      if (group.positions.length + hashes > MAX_POSITIONS) break;
-      if (group.indexes.push(item) === 1) groups.set(shard, group);
-      for (let h = 1; h <= hashes; h++) {
-        group.positions.push(SHARD_HEADER_BITS + scaleAt(words, at + 8 * h, bits));
-      }
-      if (verb === ADD && group.indexes.length > this.shards.room(shard)) break;
+  #wave(verb: Verb, words: ItemWords, from: number, to: number): Map<number, number[]> {
+    const { scriptItems } = this.table;
+    const groups = new Map<number, number[]>();
+    for (let item = from; item < to && item - from < WAVE_SCRIPTS * scriptItems; item++) {
+      const shard = this.shardOf(words, item);
+      const indexes = groups.get(shard) ?? [];
+      if (indexes.length === scriptItems) break;
+      if (indexes.push(item) === 1) groups.set(shard, indexes);
+      if (verb === ADD && indexes.length > this.table.room(shard)) break;
     }
     return groups;
   }
 
   /** Returns the earliest item that went unanswered, if any did. */
-  async #send(verb: Verb, wave: Map<number, Group>, results: Uint8Array): Promise<Progress> {
+  async #sendWave(
+    verb: Verb,
+    words: ItemWords,
+    wave: Map<number, number[]>,
+    results: Uint8Array,
+  ): Promise<Progress> {
     let progress: Progress = { processed: Infinity };
     const stopAt = (processed: number, error: unknown): void => {
       if (processed < progress.processed) progress = { processed, failure: { error } };
     };
-    const send = async ([shard, { indexes, positions }]: [number, Group]): Promise<void> => {
+    const send = async ([shard, indexes]: [number, number[]]): Promise<void> => {
       try {
-        const answers = await this.shards.run(verb, shard, positions);
+        const answers = await this.send({ verb, shard, words, indexes, goesOn: false });
         for (let i = 0; i < answers.length; i++) results[indexes[i]] = answers[i] === '1' ? 1 : 0;
-        if (answers.length === indexes.length) return;
-        const message = "The item's shard is full. Nothing was lost. Use a larger capacity.";
-        stopAt(indexes[answers.length], new FilterFullError(message));
+        if (answers.endsWith(REFUSED))
+          stopAt(indexes[answers.length - 1], new FilterFullError(this.table.whenFull));
       } catch (error) {
         stopAt(indexes[0], error);
       }
@@ -114,13 +139,13 @@ export class Remote {
     let processed = 0;
     try {
       const good = this.#check(items);
-      const blocks = this.assertUsable().words(slicePacked(items, 0, good.processed), this.#blocks);
+      const words = this.wordsOf(slicePacked(items, 0, good.processed));
       while (processed < good.processed) {
         this.assertUsable();
-        const wave = this.#wave(verb, dataView(blocks), processed, good.processed);
-        const sent = await this.#send(verb, wave, results);
+        const wave = this.#wave(verb, words, processed, good.processed);
+        const sent = await this.#sendWave(verb, words, wave, results);
         if (sent.failure) return { ...sent, results };
-        for (const { indexes } of wave.values()) processed += indexes.length;
+        for (const indexes of wave.values()) processed += indexes.length;
       }
       return { ...good, results };
     } catch (error) {

@@ -1,85 +1,106 @@
-// A filter's shards in Redis. They are sent positions, never items.
-import { ADD, type Verb } from '../engine/engine.js';
-import { CorruptFilterError } from '../support/errors.js';
-import type { Connection, Script } from './client.js';
-import { type Layout, shardKey } from './layout.js';
-import * as scripts from './scripts.js';
+// A filter's shards: Redis strings that are sent PRF words, never items.
 
-export interface ShardState {
-  readonly setBits: number;
-  readonly count: number;
-}
+import { CorruptFilterError } from '../support/errors.js';
+import type { Argument } from './client.js';
+import { type Connection, Script } from './connection.js';
+import type { Layout, RemoteKind } from './kind.js';
+
+/** Redis reads a missing key as zeros, which would report every item as absent. */
+export const LOST = 'lost';
+
+/** Lua that reads a shard's first `bytes` into `header`, or ends the script. */
+export const requireShard = (marker: string, bytes: number): string => `
+local header = call('GETRANGE', key, '0', '${bytes - 1}')
+if #header < ${bytes} or header:sub(1, ${marker.length}) ~= '${marker}' then return '${LOST}' end`;
+
+/** ARGV: the marker, the last offset. Only a string that is made at its full size gets no spare room. */
+const ALLOCATE = new Script(
+  'writes',
+  `
+if call('EXISTS', key) == 0 then
+  call('SETRANGE', key, ARGV[2], '\\0')
+  call('SETRANGE', key, '0', ARGV[1])
+end
+return ''`,
+);
+
+/** Writes what is there already, which Redis refuses if it is out of memory. */
+const PROBE = new Script(
+  'writes',
+  `
+if call('GETRANGE', key, '0', format('%d', #ARGV[1] - 1)) ~= ARGV[1] then return '${LOST}' end
+call('SETRANGE', key, '0', ARGV[1])
+return ''`,
+);
+
+const EXISTS = new Script(
+  'reads',
+  `
+return format('%d', call('EXISTS', key))`,
+);
+
+const DELETE = new Script(
+  'writes',
+  `
+call('UNLINK', key)
+return ''`,
+);
 
 /** How many shards are worked on at once. More would only queue, and eat into the timeout. */
 const SHARDS_AT_ONCE = 64;
 
-export class Shards {
-  /** The set bits that each shard was last known to have. */
-  readonly #setBits: number[];
-
+export class Shards<L extends Layout = Layout> {
   constructor(
-    private readonly connection: Connection,
+    readonly connection: Connection,
     readonly record: string,
-    readonly layout: Layout,
-  ) {
-    this.#setBits = Array(layout.shards).fill(0);
+    readonly kind: RemoteKind,
+    readonly layout: L,
+  ) {}
+
+  get byteLength(): number {
+    return this.layout.shards * this.kind.shardBytes(this.layout);
   }
 
-  async #run(script: Script, shard: number, args?: string[]): Promise<string> {
-    const key = shardKey(this.record, this.layout, shard);
+  async run(script: Script, shard: number, args?: readonly Argument[]): Promise<string> {
+    // The salt keeps apart the shards of a filter that was made anew.
+    const key = `${this.record}:${this.layout.salt}:${shard}`;
     const reply = await this.connection.run(script, key, args);
-    if (reply !== scripts.LOST) return reply;
+    if (reply !== LOST) return reply;
     throw new CorruptFilterError(
       `The shard at ${key} was evicted, flushed or deleted, so the filter cannot tell what is ` +
         'absent. Remove the filter and build it again, on a Redis that does not evict it.',
     );
   }
 
-  async #runOnAll(script: Script, args?: string[]): Promise<string[]> {
+  /** Even after a failure, it returns only once no script is under way. */
+  async runOnAll(
+    script: Script,
+    args?: readonly Argument[],
+    afterGroup?: () => Promise<void>,
+  ): Promise<string[]> {
     const replies: string[] = [];
     while (replies.length < this.layout.shards) {
       const length = Math.min(SHARDS_AT_ONCE, this.layout.shards - replies.length);
-      const group = Array.from({ length }, (_, i) => this.#run(script, replies.length + i, args));
+      const group = Array.from({ length }, (_, i) => this.run(script, replies.length + i, args));
+      await Promise.allSettled(group);
       replies.push(...(await Promise.all(group)));
+      await afterGroup?.();
     }
     return replies;
   }
 
-  /** Only their headers, so that creators who lose a race cost Redis next to nothing. */
-  async create(): Promise<void> {
-    await this.#runOnAll(scripts.CREATE_SHARD);
+  /** Redis lets one write pass its memory limit and refuses the next, so it is asked once more. */
+  async create(afterGroup: () => Promise<void>): Promise<void> {
+    const { marker } = this.kind;
+    await this.runOnAll(ALLOCATE, [marker, `${this.kind.shardBytes(this.layout) - 1}`], afterGroup);
+    await this.runOnAll(PROBE, [marker], afterGroup);
   }
 
-  async allocate(): Promise<void> {
-    const last = scripts.SHARD_HEADER_BITS + this.layout.bits - 1;
-    await this.#runOnAll(scripts.ALLOCATE_SHARD, [`${last}`]);
+  async anyExists(): Promise<boolean> {
+    return (await this.runOnAll(EXISTS)).includes('1');
   }
 
   async remove(): Promise<void> {
-    await this.#runOnAll(scripts.DELETE);
-  }
-
-  async states(): Promise<ShardState[]> {
-    return (await this.#runOnAll(scripts.SHARD_STATE)).map((reply, shard) => {
-      const [setBits, count] = reply.split(' ').map(Number);
-      this.#setBits[shard] = setBits;
-      return { setBits, count };
-    });
-  }
-
-  /** How many adds the shard is sure to take, unless another client has used the room. */
-  room(shard: number): number {
-    return Math.floor((this.layout.maxSetBits - this.#setBits[shard]) / this.layout.hashes);
-  }
-
-  /** One atomic script. Returns a digit for each item, up to the first that is refused as full. */
-  async run(verb: Verb, shard: number, positions: readonly number[]): Promise<string> {
-    const { hashes, maxSetBits } = this.layout;
-    const args = [`${hashes}`, positions.join(' ')];
-    if (verb !== ADD) return this.#run(scripts.HAS, shard, args);
-    const reply = await this.#run(scripts.ADD, shard, [...args, `${maxSetBits}`]);
-    const [answers, setBits] = reply.split(' ');
-    this.#setBits[shard] = Number(setBits);
-    return answers;
+    await this.runOnAll(DELETE);
   }
 }

@@ -133,3 +133,11 @@ export function unsupportedVersion(version: number, known: number): UnsupportedV
       'Upgrade keyed-filters.',
   );
 }
+
+/** @internal */
+export function wrongClass(found: string, asked: string): TypeError {
+  return typeError(
+    'ERR_INCOMPATIBLE_FILTER',
+    `This is a ${found}, not a ${asked}. Open it with that class.`,
+  );
+}

@@ -11,7 +11,7 @@ import {
 } from 'keyed-filters';
 import { plan } from 'keyed-filters/bounds';
 import { hasDomain, readList } from 'keyed-filters/lists';
-import { RedisBloomFilter, type RedisClient } from 'keyed-filters/redis';
+import { RedisBloomFilter, type RedisClient, RedisRotatingFilter } from 'keyed-filters/redis';
 
 export async function use(client: RedisClient): Promise<unknown[]> {
   const key = FilterKey.generate();
@@ -46,5 +46,6 @@ export async function use(client: RedisClient): Promise<unknown[]> {
       plan({ kind: 'bloom', operations: 1, falsePositiveRate: 0.1 }).bytes,
     new FilterFullError().code satisfies 'ERR_FILTER_FULL',
     await RedisBloomFilter.create({ ...sizing, client, name: 'a' }),
+    (await RedisRotatingFilter.create({ ...sizing, client, name: 'a', maxAgeMs: 1 })).params.slots,
   ];
 }

@@ -1,7 +1,7 @@
 // Real Redis servers on loopback, started and stopped by the tests and benchmarks that use them.
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -102,4 +102,10 @@ export async function startCluster() {
   }
   await until(() => isHealthy(nodes));
   return nodes;
+}
+
+/** The rules that docs/redis.md gives for a role. */
+export function aclRules(role) {
+  const page = readFileSync(new URL('../../docs/redis.md', import.meta.url), 'utf8');
+  return new RegExp(`^ACL SETUSER ${role} (.*)$`, 'm').exec(page)[1].split(' ');
 }

@@ -1,8 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { createHmac } from 'node:crypto';
 import { once } from 'node:events';
-import { Cluster, Redis } from 'ioredis';
-import { createClient, createCluster } from 'redis';
+import { Redis } from 'ioredis';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import {
   key,
@@ -16,7 +15,8 @@ import {
   root,
   SECRET,
 } from '../support/library.mjs';
-import { HOST, hasRedis, isHealthy, Server, startCluster, until } from '../support/redis.mjs';
+import { hasRedis, Server, until } from '../support/redis.mjs';
+import { connect, LIBRARIES, quiet } from '../support/redis-clients.mjs';
 import { seedSalts } from '../support/salts.mjs';
 
 const { RedisBloomFilter } = require('keyed-filters/redis');
@@ -25,27 +25,6 @@ seedSalts();
 if (!hasRedis) {
   if (process.env.KEYED_FILTERS_TEST_REDIS) throw new Error('redis-server is not installed');
   process.stderr.write('Skipping the Redis tests: redis-server is not installed.\n');
-}
-
-const quiet = (client) => client.on('error', () => {});
-const LIBRARIES = {
-  ioredis: {
-    node: async ({ url }) => quiet(new Redis(url)),
-    cluster: async (nodes) => quiet(new Cluster(nodes.map(({ port }) => ({ host: HOST, port })))),
-    close: (client) => client.disconnect(),
-  },
-  'node-redis': {
-    node: ({ url }) => quiet(createClient({ url })).connect(),
-    cluster: (nodes) =>
-      quiet(createCluster({ rootNodes: nodes.map(({ url }) => ({ url })) })).connect(),
-    close: (client) => client.destroy(),
-  },
-};
-
-async function connect(library, how, target) {
-  const client = await LIBRARIES[library][how](target);
-  onTestFinished(() => LIBRARIES[library].close(client));
-  return client;
 }
 
 const SIZING = { capacity: 20_000, falsePositiveRate: 1e-9 };
@@ -107,7 +86,7 @@ describe.runIf(hasRedis)('one node', () => {
         clients.map((client) => RedisBloomFilter.create({ client, name: 'race', key, ...SIZING })),
       );
       expect(ones(await Promise.all(filters.map((filter) => filter.add('x'))))).toBe(1);
-      expect(keysLike('*')).toHaveLength(1 + filters[0].params.shards);
+      expect(keysLike('*')).toHaveLength(2 + filters[0].params.shards);
     });
 
     it('reports a lost shard, never "absent", and does not recreate it', async () => {
@@ -341,44 +320,4 @@ describe.runIf(hasRedis)('one node', () => {
     });
     expect(`${output}`).toBe('first server: true; second server: false\n');
   });
-});
-
-describe.runIf(hasRedis)('a cluster of three', () => {
-  let nodes = [];
-  beforeAll(async () => {
-    nodes = await startCluster();
-  }, 60_000);
-  afterAll(() => Promise.all(nodes.map((node) => node.dispose())));
-
-  it.each(Object.keys(LIBRARIES))(
-    'through %s loses no acknowledged item when a node stops under load',
-    async (library) => {
-      const base = { client: await connect(library, 'cluster', nodes), name: `{${library}}`, key };
-      await RedisBloomFilter.create({ ...base, capacity: 1e6, falsePositiveRate: 1e-9 });
-      const filter = await RedisBloomFilter.open({ ...base, timeoutMs: 1000 });
-      for (const node of nodes) expect(node.cli('keys', `*${library}*:*:*`)).not.toBe('');
-
-      const acknowledged = [];
-      let stopping;
-      const load = async (worker) => {
-        for (let round = 0; round < 2000; round++) {
-          if (round === 5) stopping ??= nodes[1].stop();
-          const items = names(200, `${worker}-${round}`);
-          const outcome = await filter.addMany(items).catch((error) => error);
-          acknowledged.push(...items.slice(0, outcome.processed));
-          if (outcome instanceof Error) return outcome;
-        }
-      };
-      for (const outcome of await Promise.all([0, 1, 2].map(load)))
-        expect(outcome).toBeInstanceOf(Error);
-      await stopping;
-      const { processed, results } = await rejected(filter.hasMany(acknowledged));
-      expect(ones(results)).toBe(processed);
-
-      await nodes[1].resume();
-      await until(async () => isHealthy(nodes) && (await filter.status()));
-      expect(acknowledged.length).toBeGreaterThan(1000);
-      expect(ones(await filter.hasMany(acknowledged))).toBe(acknowledged.length);
-    },
-  );
 });

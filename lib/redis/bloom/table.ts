@@ -1,0 +1,99 @@
+// A Bloom filter in Redis. All of an item's bits lie in its shard, so an add is one atomic script.
+
+import { sizingFor, tableSearch } from '../../bounds/sizing.js';
+import { ADD } from '../../engine/engine.js';
+import { scaleAt } from '../../engine/js/words.js';
+import { type BloomParams, bloom } from '../../kinds/bloom.js';
+import type { Layout, RemoteKind, RemoteTable, ShardRequest } from '../kind.js';
+import type { RedisStatus } from '../options.js';
+import { allocatedBytes } from '../sharding.js';
+import type { Shards } from '../shards.js';
+import {
+  BLOOM_ADD,
+  BLOOM_HAS,
+  BLOOM_STATE,
+  HEADER_BITS,
+  MARKER,
+  MAX_POSITIONS,
+} from './scripts.js';
+
+export interface BloomLayout extends Layout {
+  /** These three are for each shard. */
+  readonly bits: number;
+  readonly hashes: number;
+  readonly maxSetBits: number;
+}
+
+class RemoteBloom implements RemoteTable {
+  readonly blocks: number;
+  readonly scriptItems: number;
+  readonly whenFull = "The item's shard is full. Nothing was lost. Use a larger capacity.";
+  /** The set bits that each shard was last known to have. */
+  readonly #setBits: number[];
+
+  constructor(private readonly shards: Shards<BloomLayout>) {
+    const { hashes, shards: count } = shards.layout;
+    this.blocks = Math.ceil((hashes + 1) / 2);
+    this.scriptItems = Math.floor(MAX_POSITIONS / hashes);
+    this.#setBits = Array(count).fill(0);
+  }
+
+  room(shard: number): number {
+    const { maxSetBits, hashes } = this.shards.layout;
+    return Math.floor((maxSetBits - this.#setBits[shard]) / hashes);
+  }
+
+  async run({ verb, shard, words, indexes, goesOn }: ShardRequest): Promise<string> {
+    const { bits, hashes, maxSetBits } = this.shards.layout;
+    const positions: number[] = [];
+    for (const index of indexes) {
+      for (let h = 1; h <= hashes; h++) {
+        positions.push(HEADER_BITS + scaleAt(words.view, words.stride * index + 8 * h, bits));
+      }
+    }
+    const args = [`${hashes}`, `["${positions.join('","')}"]`];
+    if (verb !== ADD) return this.shards.run(BLOOM_HAS, shard, args);
+    const reply = await this.shards.run(BLOOM_ADD, shard, [
+      ...args,
+      `${maxSetBits}`,
+      goesOn ? '1' : '0',
+    ]);
+    const [answers, setBits] = reply.split(' ');
+    this.#setBits[shard] = Number(setBits);
+    return answers;
+  }
+
+  async status(): Promise<RedisStatus> {
+    const { shards, bits, hashes } = this.shards.layout;
+    let [count, rates, isFull] = [0, 0, false];
+    for (const [shard, reply] of (await this.shards.runOnAll(BLOOM_STATE)).entries()) {
+      const [setBits, added] = reply.split(' ').map(Number);
+      this.#setBits[shard] = setBits;
+      count += added;
+      rates += (setBits / bits) ** hashes;
+      isFull ||= this.room(shard) < 1;
+    }
+    return { count, falsePositiveRate: rates / shards, isFull };
+  }
+}
+
+const shardBytes = ({ bits }: Pick<BloomLayout, 'bits'>): number =>
+  Math.ceil((HEADER_BITS + bits) / 8);
+
+export const redisBloom: RemoteKind<BloomLayout> = {
+  name: undefined,
+  className: 'RedisBloomFilter',
+  options: [],
+  marker: MARKER,
+  spread: 16,
+  shape(each) {
+    const least = sizingFor(tableSearch('bloom'), each, 1).params as BloomParams;
+    // The table takes all the memory that Redis would give it anyway.
+    const params = { ...least, bits: 8 * allocatedBytes(shardBytes(least)) - HEADER_BITS };
+    const maxSetBits = bloom.setBitsCap?.of(params, each.falsePositiveRate) as number;
+    return { bits: params.bits, hashes: params.hashes, maxSetBits };
+  },
+  shardBytes,
+  label: ({ shards, bits, hashes }) => `keyed-filters/1 redis ${shards} ${bits} ${hashes}`,
+  open: (shards) => new RemoteBloom(shards),
+};

@@ -1,0 +1,73 @@
+// What the rest of this folder needs to know about a kind of filter in Redis.
+import type { SizingGoal } from '../bounds/sizing.js';
+import type { Verb } from '../engine/engine.js';
+import type { ItemRules } from '../items/item.js';
+import type { Options } from '../support/validate.js';
+import type { LocalSettings } from '../tables/settings.js';
+import type { RedisStatus } from './options.js';
+import type { Shards } from './shards.js';
+
+/** What is fixed about a filter. It is stored as JSON, in the order of its making. */
+export interface Layout extends ItemRules {
+  readonly version: number;
+  /** Absent for a Bloom filter. */
+  readonly kind?: string;
+  readonly keyId: string;
+  readonly salt: string;
+  readonly capacity: number;
+  readonly falsePositiveRate: number;
+  readonly shards: number;
+}
+
+/** The PRF blocks of some items, which are all that a table sees of them. Word 0 picks the shard. */
+export interface ItemWords {
+  readonly view: DataView;
+  /** The bytes from one item's to the next's. */
+  readonly stride: number;
+}
+
+/** What one script is to do on one shard. */
+export interface ShardRequest {
+  readonly verb: Verb;
+  readonly shard: number;
+  readonly words: ItemWords;
+  readonly indexes: readonly number[];
+  /** Whether to go on after an add is refused. */
+  readonly goesOn: boolean;
+}
+
+/** The answer for an add that did not fit. */
+export const REFUSED = 'F';
+
+export interface RemoteTable {
+  /** The PRF blocks that it needs for each item. */
+  readonly blocks: number;
+  /** The most items for one script, which must not hold Redis up for long. */
+  readonly scriptItems: number;
+  /** The message for a refused add. */
+  readonly whenFull: string;
+  /** How many adds the shard is sure to take, unless another client has used the room. */
+  room(shard: number): number;
+  /** One atomic script. Returns '0', '1' or REFUSED for each item that it came to. */
+  run(request: ShardRequest): Promise<string>;
+  /** Reads every shard. */
+  status(): Promise<RedisStatus>;
+  close?(): void;
+}
+
+export interface RemoteKind<L extends Layout = Layout> {
+  readonly name: Layout['kind'];
+  readonly className: string;
+  /** What `create` takes besides the options of all kinds. An existing filter must match them. */
+  readonly options: readonly string[];
+  /** The first bytes of each shard. */
+  readonly marker: string;
+  /** The most shards to make by default just to spread over a cluster. */
+  readonly spread: number;
+  /** Its own part of a new layout, for `shards` that each hold `capacity` items. */
+  shape(each: SizingGoal, shards: number, options: Options): Omit<L, keyof Layout>;
+  shardBytes(shape: Omit<L, keyof Layout>): number;
+  /** It must not fail on a record that is not yet authenticated. */
+  label(layout: L): string;
+  open(shards: Shards<L>, local: LocalSettings): RemoteTable;
+}

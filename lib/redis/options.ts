@@ -1,0 +1,41 @@
+import type { EngineName } from '../engine/engine.js';
+import type { ItemOptions } from '../items/item.js';
+import type { FilterKey } from '../keys/key.js';
+import type { RedisClient } from './client.js';
+export interface RedisOpenOptions {
+  /** It stays yours: the filter never connects or closes it. */
+  readonly client: RedisClient;
+  /** Any string. */
+  readonly name: string;
+  readonly key: FilterKey;
+  readonly engine?: EngineName;
+  /** How long to wait for each reply before `RedisTimeoutError`. Default 5,000. */
+  readonly timeoutMs?: number;
+}
+
+export interface RedisCreateOptions extends RedisOpenOptions, ItemOptions {
+  /** How many distinct items must fit. */
+  readonly capacity: number;
+  /** The highest chance that an item the filter has never seen tests positive. */
+  readonly falsePositiveRate: number;
+  /** How many Redis keys to spread over. By default a few, or as many as keep each near 2 MiB. */
+  readonly shards?: number;
+  /** The most memory to take in Redis. By default there is no limit. */
+  readonly maxBytes?: number;
+}
+
+export interface RedisRotatingOptions extends RedisCreateOptions {
+  /** How many distinct items must fit within `maxAgeMs`. */
+  readonly capacity: number;
+  /** Nothing younger is forgotten, even under a flood. Items go by twice this age. */
+  readonly maxAgeMs: number;
+}
+
+export interface RedisStatus {
+  /** How many adds returned `true`, on all clients. */
+  readonly count: number;
+  /** The chance for an item that it has never seen, from its present state. */
+  readonly falsePositiveRate: number;
+  /** Whether any shard now refuses absent items. */
+  readonly isFull: boolean;
+}

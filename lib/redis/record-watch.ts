@@ -1,0 +1,37 @@
+import { CorruptFilterError } from '../support/errors.js';
+
+/** Often enough to keep the record from looking unused to an eviction policy, too. */
+const INTERVAL_MS = 1000;
+
+/**
+ * If a filter's record and its copy are both lost, `create` makes a second filter beside the first.
+ * A handle on the first must then stop, or the two would miss each other's adds.
+ */
+export class RecordWatch {
+  #lookedAt = performance.now();
+  #isReplaced = false;
+
+  constructor(
+    private readonly stored: string,
+    private readonly read: () => Promise<string>,
+  ) {}
+
+  /** `answer`, unless another filter has the name. It looks beside a call, at most once a second. */
+  async guard<T>(answer: Promise<T>): Promise<T> {
+    const looking = performance.now() - this.#lookedAt >= INTERVAL_MS ? this.#look() : undefined;
+    const result = await answer;
+    if (looking) await looking;
+    if (!this.#isReplaced) return result;
+    throw new CorruptFilterError(
+      "This filter's record was lost, and another filter was made under its name. Open that one.",
+    );
+  }
+
+  async #look(): Promise<void> {
+    this.#lookedAt = Infinity;
+    // A record that is only missing, or out of reach, leaves the shards right.
+    const record = await this.read().catch(() => '');
+    this.#isReplaced ||= record !== '' && record !== this.stored;
+    this.#lookedAt = performance.now();
+  }
+}

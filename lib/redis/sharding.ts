@@ -1,0 +1,70 @@
+// How many shards a new filter gets, and how much memory Redis takes for each.
+
+import type { SizingGoal } from '../bounds/sizing.js';
+import { rangeError } from '../support/errors.js';
+import type { Options } from '../support/validate.js';
+import type { RemoteKind } from './kind.js';
+
+export const MAX_SHARDS = 65_536;
+/** Redis allocates or moves a shard of this size in about the time that it runs a batch. */
+const PREFERRED_SHARD_BYTES = 2 ** 21;
+/** A Redis string ends here. */
+export const MAX_SHARD_BYTES = 2 ** 29;
+/** What Redis keeps in the same allocation as a string. */
+const STRING_OVERHEAD = 16;
+
+/**
+ * The longest string that takes no more memory than one of `bytes`. Redis's allocator, jemalloc,
+ * has four sizes between one power of two and the next, so it may round up by a quarter.
+ */
+export function allocatedBytes(bytes: number): number {
+  const needed = bytes + STRING_OVERHEAD;
+  const step = Math.max(16, 2 ** (Math.ceil(Math.log2(needed)) - 3));
+  return Math.ceil(needed / step) * step - STRING_OVERHEAD;
+}
+
+/** No shard gets more of n items, except with chance 2^-40 (Bernstein's inequality). */
+function shardCapacity(n: number, shards: number): number {
+  const exponent = Math.log(shards) + 40 * Math.LN2;
+  const mean = n / shards;
+  const excess = exponent / 3 + Math.sqrt((exponent / 3) ** 2 + 2 * mean * exponent);
+  return Math.min(n, Math.ceil(mean + excess));
+}
+
+/** The shards, and the kind's own part of the layout. Without `wanted`, it picks their number. */
+export function planShards(
+  kind: RemoteKind,
+  goal: SizingGoal,
+  wanted: number | undefined,
+  options: Options,
+): { shards: number } {
+  const plan = (shards: number): { shape: { shards: number }; bytes: number } => {
+    const shape = kind.shape(
+      { ...goal, capacity: shardCapacity(goal.capacity, shards) },
+      shards,
+      options,
+    );
+    return { shape: { shards, ...shape }, bytes: shards * kind.shardBytes(shape) };
+  };
+  let best = plan(wanted ?? Math.min(kind.spread, Math.ceil(goal.capacity / 1000)));
+  if (wanted === undefined) {
+    // Enough to spread over a cluster, unless they would be so small that unevenness is dear. Of a
+    // few counts near that, one fits the allocator's sizes best.
+    const most = Math.min(
+      MAX_SHARDS,
+      Math.max(best.shape.shards, Math.ceil(best.bytes / PREFERRED_SHARD_BYTES)),
+    );
+    const counts = new Set(Array.from({ length: 9 }, (_, i) => Math.ceil(most * (1 - i / 36))));
+    // Fewer shards must save a fiftieth to be worth it.
+    best = [...counts]
+      .map(plan)
+      .reduce((kept, next) => (next.bytes < 0.98 * kept.bytes ? next : kept));
+  }
+  if (best.bytes > best.shape.shards * MAX_SHARD_BYTES) {
+    throw rangeError(
+      'ERR_TABLE_TOO_LARGE',
+      `Each of ${best.shape.shards} shards would pass Redis's limit of 512 MiB. Use more shards.`,
+    );
+  }
+  return best.shape;
+}

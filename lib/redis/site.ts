@@ -1,0 +1,183 @@
+// Creating, finding and removing a filter in Redis.
+//
+// Shards are made before the record that names them, so a missing shard always means loss. A second
+// key holds a copy of the record, from which a lost one is put back. While the filter is being made,
+// that key holds a claim instead, so that only one of racing creators takes memory, and so that the
+// shards of one that died can be found.
+import { setTimeout } from 'node:timers/promises';
+import { FilterNotFoundError, WrongKeyError, wrongClass } from '../support/errors.js';
+import { type Options, optionalInteger, wrongType } from '../support/validate.js';
+import { type LocalSettings, readLocalSettings } from '../tables/settings.js';
+import { Connection, Script } from './connection.js';
+import type { Layout, RemoteKind } from './kind.js';
+import { decodeRecord, encodeRecord, recordKey } from './record.js';
+import { Shards } from './shards.js';
+
+const READ = new Script(
+  'reads',
+  `
+return call('GET', key) or ''`,
+);
+
+/** Stores ARGV[2] if ARGV[1] is there, where '' is no key. Returns what is there now. */
+const REPLACE = new Script(
+  'writes',
+  `
+local stored = call('GET', key) or ''
+if stored ~= ARGV[1] then return stored end
+if ARGV[2] == '' then call('UNLINK', key) else call('SET', key, ARGV[2]) end
+return ARGV[2]`,
+);
+
+/** Before the record, in a claim. The number goes up as long as its maker lives. */
+const CLAIM = /^creating \d+\n/;
+const POLL_MS = 20;
+
+export const OPEN_OPTIONS: readonly string[] = ['client', 'name', 'key', 'engine', 'timeoutMs'];
+
+const ignore = (): undefined => undefined;
+
+export class Site {
+  readonly local: LocalSettings;
+  readonly #kind: RemoteKind;
+  readonly #connection: Connection;
+  readonly #record: string;
+  readonly #copy: string;
+
+  constructor(kind: RemoteKind, options: Options) {
+    const { name, client, timeoutMs } = options;
+    if (typeof name !== 'string') throw wrongType('name', 'a string', name);
+    this.#kind = kind;
+    this.#connection = new Connection(
+      client,
+      optionalInteger('timeoutMs', timeoutMs, 1, 2 ** 31 - 1) ?? 5000,
+    );
+    this.#record = recordKey(name);
+    this.#copy = `${this.#record}:copy`;
+    this.local = readLocalSettings(options);
+  }
+
+  #read(key: string): Promise<string> {
+    return this.#connection.run(READ, key);
+  }
+
+  #replace(key: string, expected: string, value: string): Promise<string> {
+    return this.#connection.run(REPLACE, key, [expected, value]);
+  }
+
+  #anyShardsOf(stored: string): Shards {
+    const { kind, layout } = decodeRecord(this.#record, stored.replace(CLAIM, ''), this.local.key);
+    return new Shards(this.#connection, this.#record, kind, layout);
+  }
+
+  shardsOf(stored: string): Shards {
+    const shards = this.#anyShardsOf(stored);
+    if (shards.kind === this.#kind) return shards;
+    throw wrongClass(shards.kind.className, this.#kind.className);
+  }
+
+  /** The stored record, or ''. */
+  readRecord(): Promise<string> {
+    return this.#read(this.#record);
+  }
+
+  /** The record, even if only its copy is left, or '' if there is no filter. Also what its copy's key holds. */
+  async #find(): Promise<{ stored: string; copy: string }> {
+    const [record, copy] = await Promise.all([this.readRecord(), this.#read(this.#copy)]);
+    if (record || !copy || CLAIM.test(copy)) return { stored: record, copy };
+    // A release that keeps no copy leaves this one behind when it removes the filter.
+    const isLeftOver = !(await this.#anyShardsOf(copy)
+      .anyExists()
+      .catch((error) => {
+        if (error instanceof WrongKeyError) return false;
+        throw error;
+      }));
+    if (isLeftOver) return { stored: '', copy };
+    await this.#replace(this.#record, '', copy).catch(ignore); // a reader may not
+    return { stored: copy, copy };
+  }
+
+  /** Gives a copy to a filter that an earlier release made, or whose copy was lost. */
+  async #withCopy({ stored, copy }: { stored: string; copy: string }): Promise<string> {
+    if (stored && stored !== copy && !CLAIM.test(copy)) {
+      this.#anyShardsOf(stored); // only an authentic record is worth keeping
+      await this.#replace(this.#copy, copy, stored).catch(ignore);
+    }
+    return stored;
+  }
+
+  async open(): Promise<string> {
+    const stored = await this.#withCopy(await this.#find());
+    if (stored) return stored;
+    throw new FilterNotFoundError(`No filter is stored at ${this.#record}. Create it first.`);
+  }
+
+  /** Makes the filter if `copy` is still what its key holds. A failure leaves nothing behind. */
+  async #make(ours: string, copy: string): Promise<void> {
+    let [held, steps] = [copy, 0];
+    const move = async (next: string): Promise<boolean> => {
+      if ((await this.#replace(this.#copy, held, next)) !== next) return false;
+      held = next;
+      return true;
+    };
+    const renew = (): Promise<boolean> => move(`creating ${steps++}\n${ours}`);
+    if (!(await renew())) return;
+    const shards = this.shardsOf(ours);
+    const undo = async (): Promise<void> => {
+      await shards.remove();
+      await move('');
+    };
+    try {
+      await shards.create(async () => {
+        if (!(await renew())) throw this.#connection.timeout(); // so slow that another took over
+      });
+      if (!(await move(ours))) throw this.#connection.timeout();
+    } catch (error) {
+      await undo().catch(ignore);
+      throw error;
+    }
+    // From here on others may be using it, so a failure to publish is mended from the copy instead.
+    if ((await this.#replace(this.#record, '', ours)) !== ours) await undo();
+  }
+
+  /** The record of the filter that is there, or else of one made with `layout`. */
+  async create(layout: Layout): Promise<string> {
+    const ours = encodeRecord(this.#record, this.#kind, layout, this.local.key);
+    let [claim, since] = ['', 0];
+    for (;;) {
+      const found = await this.#find();
+      const { stored, copy } = found;
+      if (stored) return this.#withCopy(found);
+      if (!CLAIM.test(copy)) {
+        await this.#make(ours, copy);
+      } else if (copy !== claim) {
+        [claim, since] = [copy, performance.now()];
+      } else if (performance.now() - since < 2 * this.#connection.timeoutMs) {
+        await setTimeout(POLL_MS);
+      } else {
+        await this.#abandon(copy);
+      }
+    }
+  }
+
+  /** Takes a claim from its maker, who can then no longer finish, and only then clears up. */
+  async #abandon(claim: string): Promise<void> {
+    const shards = this.#anyShardsOf(claim);
+    const taken = claim.replace(CLAIM, (start) => start.replace(' ', ' 0'));
+    if ((await this.#replace(this.#copy, claim, taken)) !== taken) return;
+    await shards.remove();
+    await this.#replace(this.#copy, taken, '');
+  }
+
+  /** The shards go first and the copy last, so that a removal that is cut short can be repeated. */
+  async remove(): Promise<boolean> {
+    const { stored, copy } = await this.#find();
+    if (stored) {
+      await this.shardsOf(stored).remove();
+      await this.#replace(this.#record, stored, '');
+    }
+    if (CLAIM.test(copy)) await this.#abandon(copy);
+    else if (copy) await this.#replace(this.#copy, copy, '');
+    return stored !== '';
+  }
+}
