@@ -62,8 +62,6 @@ export interface RemoteKind<L extends Layout = Layout> {
   readonly options: readonly string[];
   /** The first bytes of each shard. */
   readonly marker: string;
-  /** The most shards to make by default just to spread over a cluster. */
-  readonly spread: number;
   /** Its own part of a new layout, for `shards` that each hold `capacity` items. */
   shape(each: SizingGoal, shards: number, options: Options): Omit<L, keyof Layout>;
   shardBytes(shape: Omit<L, keyof Layout>): number;

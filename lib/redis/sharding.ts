@@ -6,6 +6,8 @@ import type { Options } from '../support/validate.js';
 import type { RemoteKind } from './kind.js';
 
 export const MAX_SHARDS = 65_536;
+/** Enough to spread over a small cluster. More would split the calls of one turn into more scripts. */
+const SPREAD = 8;
 /** Redis allocates or moves a shard of this size in about the time that it runs a batch. */
 const PREFERRED_SHARD_BYTES = 2 ** 21;
 /** A Redis string ends here. */
@@ -46,15 +48,15 @@ export function planShards(
     );
     return { shape: { shards, ...shape }, bytes: shards * kind.shardBytes(shape) };
   };
-  let best = plan(wanted ?? Math.min(kind.spread, Math.ceil(goal.capacity / 1000)));
+  let best = plan(wanted ?? Math.min(SPREAD, Math.ceil(goal.capacity / 1000)));
   if (wanted === undefined) {
-    // Enough to spread over a cluster, unless they would be so small that unevenness is dear. Of a
-    // few counts near that, one fits the allocator's sizes best.
+    // Shards are kept large enough that unevenness is cheap. Of a few counts near that, one fits
+    // the allocator's sizes best.
     const most = Math.min(
       MAX_SHARDS,
       Math.max(best.shape.shards, Math.ceil(best.bytes / PREFERRED_SHARD_BYTES)),
     );
-    const counts = new Set(Array.from({ length: 9 }, (_, i) => Math.ceil(most * (1 - i / 36))));
+    const counts = new Set(Array.from({ length: 9 }, (_, i) => Math.round(most * (1 - i / 36))));
     // Fewer shards must save a fiftieth to be worth it.
     best = [...counts]
       .map(plan)

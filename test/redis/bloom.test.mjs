@@ -157,6 +157,15 @@ describe.runIf(hasRedis)('one node', () => {
     },
   );
 
+  it('gives up its spare memory to stay within maxBytes', async () => {
+    const sizing = { capacity: 1e6, falsePositiveRate: 1e-9 };
+    const { base, filter } = await setup(sizing);
+    const maxBytes = filter.byteLength - 1;
+    const tight = await RedisBloomFilter.create({ ...base, ...sizing, name: 'tight', maxBytes });
+    expect(tight.byteLength).toBeLessThanOrEqual(maxBytes);
+    expect(tight.params.hashes).toBeGreaterThan(filter.params.hashes);
+  });
+
   it('holds each shard to its limit against clients that do not know of each other', async () => {
     const { base, filter } = await setup({ capacity: 100, shards: 1, falsePositiveRate: 0.01 });
     const other = await RedisBloomFilter.open(base);

@@ -22,7 +22,12 @@ describe.runIf(hasRedis)('a cluster of three', () => {
     'through %s loses no acknowledged item when a node stops under load',
     async (library) => {
       const base = { client: await connect(library, 'cluster', nodes), name: `{${library}}`, key };
-      await RedisBloomFilter.create({ ...base, capacity: 1e6, falsePositiveRate: 1e-9 });
+      await RedisBloomFilter.create({
+        ...base,
+        shards: 16,
+        capacity: 1e6,
+        falsePositiveRate: 1e-9,
+      });
       const filter = await RedisBloomFilter.open({ ...base, timeoutMs: 1000 });
       for (const node of nodes) expect(node.cli('keys', `*${library}*:*:*`)).not.toBe('');
 
@@ -67,6 +72,7 @@ describe.runIf(hasRedis)('a cluster of three', () => {
     const base = { client: await connect('ioredis', 'cluster', nodes), name: 'nonces', key };
     await RedisRotatingFilter.create({
       ...base,
+      shards: 16,
       capacity: 2e5,
       falsePositiveRate: 1e-12,
       maxAgeMs,

@@ -1,12 +1,13 @@
 // A Bloom filter in Redis. All of an item's bits lie in its shard, so an add is one atomic script.
 
-import { sizingFor, tableSearch } from '../../bounds/sizing.js';
+import { goalTarget, type SizingGoal, sizingFor, tableSearch } from '../../bounds/sizing.js';
 import { ADD } from '../../engine/engine.js';
 import { scaleAt } from '../../engine/js/words.js';
 import { type BloomParams, bloom } from '../../kinds/bloom.js';
+import type { Options } from '../../support/validate.js';
 import type { Layout, RemoteKind, RemoteTable, ShardRequest } from '../kind.js';
 import type { RedisStatus } from '../options.js';
-import { allocatedBytes } from '../sharding.js';
+import { allocatedBytes, MAX_SHARD_BYTES } from '../sharding.js';
 import type { Shards } from '../shards.js';
 import {
   BLOOM_ADD,
@@ -80,19 +81,32 @@ class RemoteBloom implements RemoteTable {
 const shardBytes = ({ bits }: Pick<BloomLayout, 'bits'>): number =>
   Math.ceil((HEADER_BITS + bits) / 8);
 
+/** Redis spends far more on each position than a CPU does, and this much memory saves a third of them. */
+const SPARE = 1.08;
+
+/** The table takes all the memory that Redis would give it anyway, and the fewest hashes that suit it. */
+function shape(
+  each: SizingGoal,
+  shards: number,
+  { maxBytes }: Options,
+): Omit<BloomLayout, keyof Layout> {
+  const least = sizingFor(tableSearch('bloom'), each, 1).params as BloomParams;
+  const roomy = allocatedBytes(SPARE * shardBytes(least));
+  const isCapped = roomy > MAX_SHARD_BYTES || shards * roomy > Number(maxBytes);
+  const bits = 8 * (isCapped ? allocatedBytes(shardBytes(least)) : roomy) - HEADER_BITS;
+  const { meets } = goalTarget(each, 1);
+  let { hashes } = least;
+  while (hashes > 1 && meets({ kind: 'bloom', bits, hashes: hashes - 1 })) hashes--;
+  const maxSetBits = bloom.setBitsCap?.of({ kind: 'bloom', bits, hashes }, each.falsePositiveRate);
+  return { bits, hashes, maxSetBits: maxSetBits as number };
+}
+
 export const redisBloom: RemoteKind<BloomLayout> = {
   name: undefined,
   className: 'RedisBloomFilter',
   options: [],
   marker: MARKER,
-  spread: 16,
-  shape(each) {
-    const least = sizingFor(tableSearch('bloom'), each, 1).params as BloomParams;
-    // The table takes all the memory that Redis would give it anyway.
-    const params = { ...least, bits: 8 * allocatedBytes(shardBytes(least)) - HEADER_BITS };
-    const maxSetBits = bloom.setBitsCap?.of(params, each.falsePositiveRate) as number;
-    return { bits: params.bits, hashes: params.hashes, maxSetBits };
-  },
+  shape,
   shardBytes,
   label: ({ shards, bits, hashes }) => `keyed-filters/1 redis ${shards} ${bits} ${hashes}`,
   open: (shards) => new RemoteBloom(shards),

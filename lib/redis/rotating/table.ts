@@ -172,7 +172,6 @@ export const redisRotating: RemoteKind<RotatingLayout> = {
   className: 'RedisRotatingFilter',
   options: ['maxAgeMs'],
   marker: ROTATING_MARKER,
-  spread: 8,
   shape: (each, shards, { maxAgeMs }) => ({
     maxAgeMs: integer('maxAgeMs', maxAgeMs, 1),
     ...smallestShape(each, shards),
