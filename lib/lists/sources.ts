@@ -23,22 +23,34 @@ export interface ListSource {
 }
 
 const open = promisify(fs.open);
+const fstat = promisify(fs.fstat);
 const read = promisify(fs.read);
 const close = promisify(fs.close);
 
-async function readChunk(
-  file: number,
-  size: number,
-  isPlain: boolean,
-): Promise<{ chunk: Buffer; isLast: boolean }> {
+interface Chunk {
+  readonly chunk: Buffer;
+  readonly isLast: boolean;
+}
+
+/** A read that stops short, and just where the file was said to end, needs no other to confirm it. */
+async function readChunk(file: number, size: number, isPlain: boolean, end = -1): Promise<Chunk> {
   const buffer = Buffer.allocUnsafe(size);
   let filled = 0;
-  let bytesRead: number;
+  let isLast: boolean;
   do {
-    ({ bytesRead } = await read(file, buffer, filled, size - filled, null));
+    const { bytesRead } = await read(file, buffer, filled, size - filled, null);
     filled += bytesRead;
-  } while (isPlain && bytesRead > 0 && filled < size); // a pipe must not be waited for
-  return { chunk: buffer.subarray(0, filled), isLast: bytesRead === 0 };
+    isLast = bytesRead === 0 || filled === end;
+  } while (isPlain && !isLast && filled < size); // a pipe must not be waited for
+  return { chunk: buffer.subarray(0, filled), isLast };
+}
+
+async function readFirstChunk(file: number, isPlain: boolean): Promise<Chunk> {
+  const size = isPlain ? (await fstat(file)).size : 0;
+  const isShort = size > 0 && size < SMALL_CHUNK_BYTES;
+  return isShort
+    ? readChunk(file, size + 1, true, size)
+    : readChunk(file, SMALL_CHUNK_BYTES, isPlain);
 }
 
 /**
@@ -47,10 +59,10 @@ async function readChunk(
  */
 async function* fileChunks(path: string, isPlain: boolean, chunkBytes: number): Chunks {
   const file = await open(path, 'r');
-  let current: Awaited<ReturnType<typeof readChunk>>;
-  let ahead: Promise<typeof current> | undefined;
+  let current: Chunk;
+  let ahead: Promise<Chunk> | undefined;
   try {
-    current = await readChunk(file, SMALL_CHUNK_BYTES, isPlain);
+    current = await readFirstChunk(file, isPlain);
     while (!current.isLast) {
       ahead = isPlain ? readChunk(file, chunkBytes, true) : undefined;
       ahead?.catch(() => undefined); // it is thrown below, in its turn
@@ -137,7 +149,7 @@ export function readInput(input: unknown): () => Promise<ListSource[]> {
 }
 
 /** How many of a folder's files are being opened while one is parsed. */
-const OPEN_AHEAD = 4;
+const OPEN_AHEAD = 16;
 
 /** @internal Each source with its bytes. Whatever is open is closed when the loop ends. */
 export function* openEach(
