@@ -56,11 +56,17 @@ export function planShards(
       MAX_SHARDS,
       Math.max(best.shape.shards, Math.ceil(best.bytes / PREFERRED_SHARD_BYTES)),
     );
-    const counts = new Set(Array.from({ length: 9 }, (_, i) => Math.round(most * (1 - i / 36))));
-    // Fewer shards must save a fiftieth to be worth it.
-    best = [...counts]
-      .map(plan)
-      .reduce((kept, next) => (next.bytes < 0.98 * kept.bytes ? next : kept));
+    const pick = (step: number, tries: number, saving: number): typeof best => {
+      const counts = Array.from({ length: tries }, (_, i) =>
+        Math.min(MAX_SHARDS, Math.round(most * (1 + i * step))),
+      );
+      return [...new Set(counts)]
+        .map(plan)
+        .reduce((kept, next) => (next.bytes < (1 - saving) * kept.bytes ? next : kept));
+    };
+    // Fewer shards must save a fiftieth to be worth it. To meet a cap, any saving is, and so are more shards.
+    best = pick(-1 / 36, 9, 0.02);
+    if (best.bytes > Number(options.maxBytes)) best = pick(1 / 16, 33, 0);
   }
   if (best.bytes > best.shape.shards * MAX_SHARD_BYTES) {
     throw rangeError(

@@ -160,7 +160,7 @@ describe.runIf(hasRedis)('one node', () => {
   it('gives up its spare memory to stay within maxBytes', async () => {
     const sizing = { capacity: 1e6, falsePositiveRate: 1e-9 };
     const { base, filter } = await setup(sizing);
-    const maxBytes = filter.byteLength - 1;
+    const maxBytes = Math.floor(0.92 * filter.byteLength);
     const tight = await RedisBloomFilter.create({ ...base, ...sizing, name: 'tight', maxBytes });
     expect(tight.byteLength).toBeLessThanOrEqual(maxBytes);
     expect(tight.params.hashes).toBeGreaterThan(filter.params.hashes);

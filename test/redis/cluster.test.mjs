@@ -4,14 +4,15 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { key, names, ones, rejected, require, root } from '../support/library.mjs';
-import { HOST, hasRedis, isHealthy, startCluster, until } from '../support/redis.mjs';
+import { HOST, isHealthy, startCluster, until } from '../support/redis.mjs';
 import { connect, LIBRARIES } from '../support/redis-clients.mjs';
 import { seedSalts } from '../support/salts.mjs';
 
 const { RedisBloomFilter, RedisRotatingFilter } = require('keyed-filters/redis');
 seedSalts();
 
-describe.runIf(hasRedis)('a cluster of three', () => {
+// On request only, since these spend twenty seconds waiting for nodes.
+describe.runIf(process.env.KEYED_FILTERS_TEST_REDIS)('a cluster of three', () => {
   let nodes = [];
   beforeAll(async () => {
     nodes = await startCluster();
