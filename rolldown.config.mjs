@@ -17,10 +17,19 @@ const chunk = (name, folders, priority) => ({
   test: (id) => new RegExp(`[\\\\/]lib[\\\\/](${folders.join('|')})[\\\\/]`).test(id),
 });
 
+/** Inlined into an ES module, this code has no `require`. Node.js before 20.16 has nothing else. */
+const builtinsWithoutRequire = {
+  name: 'builtins-without-require',
+  /** @type {(code: string) => string} */
+  renderChunk: (code) =>
+    code.replace(/\brequire\(("node:[\w/]+")\)/g, '(process.getBuiltinModule?.($1) ?? $&)'),
+};
+
 export default defineConfig([
   {
-    input: entries([...PUBLIC, 'cli/main', 'internal'], 'ts'),
+    input: entries([...PUBLIC, 'cli/main', 'install/main', 'internal'], 'ts'),
     platform: 'node',
+    plugins: [builtinsWithoutRequire],
     external: [
       ...Object.keys(manifest.dependencies).map((name) => new RegExp(`^${name}`)),
       /package\.json$/,

@@ -1,35 +1,36 @@
-// Builds the binaries that `npm pack` ships, for the architectures given as arguments. By default
-// that is x64 and arm64 on Linux, one of them with Debian's cross compiler, and the host's elsewhere.
-import { execFileSync } from 'node:child_process';
-import { cpSync, mkdirSync, rmSync } from 'node:fs';
+// Builds the binaries that `npm pack` ships: all of them, or the targets given as arguments.
+// A target whose compiler is missing is skipped, which --no-skip makes an error.
 import { join } from 'node:path';
-import { NATIVE_INPUTS, ROOT } from './files.mjs';
+import { parseArgs } from 'node:util';
+import { compile } from './prebuild/compile.mjs';
+import { findCompiler } from './prebuild/compilers.mjs';
+import { PREBUILDS, record } from './prebuild/manifest.mjs';
+import { TARGETS } from './prebuild/targets.mjs';
 
-const isLinux = process.platform === 'linux';
-const asked = process.argv.slice(2);
-const architectures = asked.length > 0 ? asked : isLinux ? ['x64', 'arm64'] : [process.arch];
+const { values, positionals } = parseArgs({
+  options: { 'no-skip': { type: 'boolean' } },
+  allowPositionals: true,
+});
 
-// In a copy, since prebuildify would replace the host's own build, which the package prefers.
-const workspace = join(ROOT, 'build-prebuilds');
-for (const arch of architectures) {
-  rmSync(workspace, { recursive: true, force: true });
-  mkdirSync(workspace);
-  for (const name of [...NATIVE_INPUTS, 'package.json']) {
-    cpSync(join(ROOT, name), join(workspace, name), { recursive: true });
-  }
-  const env = { ...process.env, JOBS: 'max' };
-  const flags = ['--napi', '--strip', '--quiet', '--arch', arch, '--out', ROOT];
-  flags.push('--target', process.versions.node, ...(isLinux ? ['--tag-libc'] : []));
-  if (isLinux && arch !== process.arch) {
-    const prefix = `${arch === 'x64' ? 'x86_64' : 'aarch64'}-linux-gnu`;
-    Object.assign(env, { CC: `${prefix}-gcc`, CXX: `${prefix}-g++` });
-    flags.push('--strip-bin', `${prefix}-strip`);
-  }
-  const prebuildify = join(ROOT, 'node_modules', 'prebuildify', 'bin.js');
-  execFileSync(process.execPath, [prebuildify, ...flags], {
-    cwd: workspace,
-    env,
-    stdio: 'inherit',
-  });
+/** @type {(asked: string) => import('./prebuild/targets.mjs').Target} `x64` is `linux-x64`. */
+function targetNamed(asked) {
+  const target = TARGETS.find(({ name }) => name === asked || name === `linux-${asked}`);
+  if (target) return target;
+  console.error(
+    `No target is named ${asked}. Choose from ${TARGETS.map(({ name }) => name).join(', ')}.`,
+  );
+  process.exit(2);
 }
-rmSync(workspace, { recursive: true });
+
+for (const target of positionals.length > 0 ? positionals.map(targetNamed) : TARGETS) {
+  const compiler = findCompiler(target.compiler);
+  if (!compiler) {
+    const source = target.debian ? ` Debian has it in ${target.debian}.` : '';
+    console.error(`Skipped ${target.name}: ${target.compiler} was not found.${source}`);
+    if (values['no-skip']) process.exitCode = 1;
+    continue;
+  }
+  console.error(`Compiling ${target.name} with ${compiler.version}`);
+  await compile(target, compiler, join(PREBUILDS, target.file));
+  record(target.file, compiler.version);
+}

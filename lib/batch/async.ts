@@ -1,10 +1,10 @@
 // addManyAsync and hasManyAsync.
-import { availableParallelism } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
 import { HAS, type Verb } from '../engine/engine.js';
 import { type Packed, slicePacked } from '../items/packed.js';
 import { copyOfList, readSource, type Source } from '../items/source.js';
 import { readSignal, throwIfAborted } from '../support/abort.js';
+import { poolThreads } from '../support/host.js';
 import type { Queue } from '../support/queue.js';
 import { optionsOf } from '../support/validate.js';
 import type { Answers, ItemStore } from '../tables/item-store.js';
@@ -19,12 +19,6 @@ export type AsyncTarget =
 const BACKGROUND_STEP: StepSize = { items: 32_768, bytes: 2 ** 20 };
 /** The event loop also runs these. */
 const INLINE_STEP: StepSize = { items: 2048, bytes: 2 ** 17 };
-
-/** One thread of libuv's pool is left for the application's files and DNS. */
-function queryThreads(): number {
-  const pool = Number(process.env.UV_THREADPOOL_SIZE) || 4;
-  return Math.max(1, Math.min(availableParallelism(), pool - 1));
-}
 
 async function runInline(store: AsyncTarget, verb: Verb, items: Packed): Promise<Answers> {
   const results = new Uint8Array(items.count);
@@ -70,7 +64,7 @@ export async function runBatchAsync(
 ): Promise<void> {
   const { background } = store;
   // Adds must land in order. Queries may overlap while the budget is sure to cover them all.
-  const width = background && verb === HAS ? queryThreads() : 1;
+  const width = background && verb === HAS ? poolThreads() : 1;
   const pipeline = new Pipeline(results);
   const size = background ? BACKGROUND_STEP : INLINE_STEP;
   store.assertUsable(verb);

@@ -1,5 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
+import { TextDecoder } from 'node:util';
 import { FilterKey } from '../keys/key.js';
 import { markedEncoding } from '../lists/text/decode.js';
 import { CliError, naming } from './failure.js';

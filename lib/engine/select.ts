@@ -1,4 +1,5 @@
 import { typeError } from '../support/errors.js';
+import { environment } from '../support/host.js';
 import { oneOf } from '../support/validate.js';
 import type { Engine, EngineName, KernelName } from './engine.js';
 import { jsEngine } from './js/engine.js';
@@ -45,7 +46,7 @@ function choose(forced: string | undefined): Engine {
 }
 
 function defaultEngine(): Engine {
-  chosen ??= choose(process.env.KEYED_FILTERS_KERNEL);
+  chosen ??= choose(environment('KEYED_FILTERS_KERNEL'));
   return chosen;
 }
 

@@ -84,6 +84,6 @@ export interface AbortOptions {
 }
 
 export interface SaveOptions extends AbortOptions {
-  /** The file's permissions, whatever the umask. Default `0o600`. */
+  /** The file's permissions, whatever the umask. Default `0o600`. On Windows it keeps nobody out. */
   readonly mode?: number;
 }

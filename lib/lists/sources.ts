@@ -4,6 +4,7 @@ import { readdir, realpath, stat } from 'node:fs/promises';
 import { sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { isUrl } from '../storage/paths.js';
 import { viewBytes } from '../support/bytes.js';
 import { wrongType } from '../support/validate.js';
 import { ListError } from './error.js';
@@ -137,7 +138,7 @@ export async function sourcesAt(path: string): Promise<ListSource[]> {
 
 /** @internal Checks an input now, and returns how to find its sources later. */
 export function readInput(input: unknown): () => Promise<ListSource[]> {
-  if (input instanceof URL) return readInput(fileURLToPath(input));
+  if (isUrl(input)) return readInput(fileURLToPath(input.href));
   if (typeof input === 'string' && input !== '') return () => sourcesAt(input);
   const stream = input as AsyncIterable<unknown> & { path?: unknown };
   if (typeof stream?.[Symbol.asyncIterator] !== 'function') {

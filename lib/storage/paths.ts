@@ -4,6 +4,7 @@ import { promises as fs, type Stats } from 'node:fs';
 import { basename, dirname, isAbsolute, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { typeError } from '../support/errors.js';
+import { isDenial } from '../support/host.js';
 import { wrongType } from '../support/validate.js';
 
 export type FilePath = string | URL;
@@ -15,9 +16,14 @@ export function within(folder: string, path: string): string {
   return isAbsolute(path) ? path : `${folder.endsWith(sep) ? folder : folder + sep}${path}`;
 }
 
+/** @internal Under jsdom the global URL is not Node's, and either may come. */
+export function isUrl(value: unknown): value is URL {
+  return Object.prototype.toString.call(value) === '[object URL]';
+}
+
 /** @internal Absolute, so that a later change of directory does not move it. */
 export function readPath(path: unknown): string {
-  if (path instanceof URL) return fileURLToPath(path);
+  if (isUrl(path)) return fileURLToPath(path.href);
   if (typeof path !== 'string' || path === '') throw wrongType('path', 'a file path or URL', path);
   return isAbsolute(path) ? path : within(process.cwd(), path);
 }
@@ -30,12 +36,13 @@ export async function unless<T>(
   try {
     return await work();
   } catch (error) {
-    if (codes.includes((error as NodeJS.ErrnoException).code ?? '')) return undefined;
+    const code = isDenial(error) ? DENIED : (error as NodeJS.ErrnoException).code;
+    if (codes.includes(code ?? '')) return undefined;
     throw error;
   }
 }
 
-/** @internal Node's permission model may allow a write and not the looks before it. */
+/** @internal A permission model may allow a write and not the looks before it. */
 export const DENIED = 'ERR_ACCESS_DENIED';
 
 /** @internal */

@@ -9,6 +9,7 @@ import { rangeError } from '../support/errors.js';
 import { Queue } from '../support/queue.js';
 import { optionalInteger } from '../support/validate.js';
 import { DENIED, findTarget, type Target, unless, within } from './paths.js';
+import { renameOnto } from './rename.js';
 import type { Saved } from './writer.js';
 
 const OWNER_ONLY = 0o600;
@@ -126,8 +127,7 @@ async function replaceFile(
     } finally {
       await file.close();
     }
-    throwIfAborted(signal);
-    await fs.rename(temporary, path);
+    await renameOnto(temporary, path, signal);
   } catch (error) {
     await fs.rm(temporary, { force: true });
     throw error;

@@ -2,6 +2,7 @@
 import { constants } from 'node:buffer';
 import { createHmac, type Hmac, type KeyObject } from 'node:crypto';
 import { Readable } from 'node:stream';
+import { setImmediate } from 'node:timers';
 import { allocate } from '../support/bytes.js';
 import { rangeError } from '../support/errors.js';
 import { HEADER_BYTES, TAG_BYTES } from './header.js';

@@ -1,9 +1,9 @@
 // What holds for a filter in this process only, and is not saved.
-import { totalmem } from 'node:os';
 import type { Engine } from '../engine/engine.js';
 import { selectEngine } from '../engine/select.js';
 import { type FilterKey, requireKey } from '../keys/key.js';
 import { rangeError } from '../support/errors.js';
+import { usableMemory } from '../support/host.js';
 import { type Options, optionalFunction, optionalInteger } from '../support/validate.js';
 
 /** Runs once, when a call would pass `maxOperations`. The filter then serves on. */
@@ -24,13 +24,10 @@ export interface LocalSettings {
 export const COMMON_OPTIONS: readonly string[] = ['key', 'name', 'engine', 'maxBytes'];
 export const LOAD_OPTIONS: readonly string[] = [...COMMON_OPTIONS, 'onBudgetExceeded'];
 
-let usableMemory: number | undefined;
-
 export function readLocalSettings(options: Options): LocalSettings {
-  usableMemory ??= Math.min(totalmem(), process.constrainedMemory?.() || Infinity);
   return {
     key: requireKey(options.key),
-    maxBytes: optionalInteger('maxBytes', options.maxBytes, 1) ?? usableMemory,
+    maxBytes: optionalInteger('maxBytes', options.maxBytes, 1) ?? usableMemory(),
     onBudgetExceeded: optionalFunction('onBudgetExceeded', options.onBudgetExceeded),
     engine: selectEngine(options.engine),
   };

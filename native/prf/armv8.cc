@@ -4,6 +4,11 @@
 
 #if defined(KF_ARM64)
 
+// Before version 16, clang's header hides the AES intrinsics unless the whole file may use them.
+#if defined(__clang__) && !defined(__ARM_FEATURE_AES)
+#define __ARM_FEATURE_AES 1     // NOLINT(bugprone-reserved-identifier)
+#define __ARM_FEATURE_CRYPTO 1  // NOLINT(bugprone-reserved-identifier)
+#endif
 #include <arm_neon.h>
 
 #if defined(__clang__)

@@ -1,46 +1,25 @@
-// The package as users get it, in empty folders outside the checkout.
+// Installing the package on Linux, and using it there.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { after, before, describe, it } from 'node:test';
-import { root, run, SMOKE, smoke, tool } from './support.mjs';
-
-const node = process.execPath;
-const outside = fs.mkdtempSync(join(tmpdir(), 'keyed-filters-'));
-after(() => fs.rmSync(outside, { recursive: true }));
-
-const [packed] = JSON.parse(run(['npm', 'pack', '--json', '--pack-destination', outside]).stdout);
-const tarball = join(outside, packed.filename);
-
-/** A PATH with no compiler, make or Python. */
-const bare = { PATH: join(outside, 'bin') };
-fs.mkdirSync(bare.PATH);
-for (const name of ['node', 'npm', 'sh']) {
-  fs.symlinkSync(run(['sh', '-c', `command -v ${name}`]).stdout.trim(), join(bare.PATH, name));
-}
-
-function install(command, env) {
-  const cwd = fs.mkdtempSync(join(outside, 'app '));
-  fs.writeFileSync(join(cwd, 'package.json'), '{ "private": true }');
-  fs.copyFileSync(SMOKE, join(cwd, 'smoke.cjs'));
-  run(command, { cwd, env });
-  return cwd;
-}
-
-function assertNative(command, cwd) {
-  const { engine, stderr } = smoke(command, { cwd });
-  assert.deepEqual([engine, stderr], ['native', '']);
-}
+import { before, describe, it } from 'node:test';
+import { root, run, smoke, tool } from './support.mjs';
+import {
+  assertNative,
+  bare,
+  install,
+  node,
+  outside,
+  packed,
+  tarball,
+  withoutPrebuilds,
+} from './tarball.mjs';
 
 describe('the tarball', () => {
-  it('is under 2 MB, and holds both binaries and nothing for developers', () => {
+  it('is under 3 MB, and holds nothing for developers', () => {
     const paths = packed.files.map(({ path }) => path);
-    assert.ok(packed.size < 2e6, `${packed.size} bytes`);
-    assert.equal(
-      paths.filter((path) => /^prebuilds\/linux-(x64|arm64)\/.*\.node$/.test(path)).length,
-      2,
-    );
+    assert.ok(packed.size < 3e6, `${packed.size} bytes`);
+    assert.equal(paths.filter((path) => path.endsWith('.glibc.node')).length, 2);
     const wanted =
       /^(dist\/|native\/|prebuilds\/|binding\.gyp$|package\.json$|README\.md$|LICENSE$)/;
     assert.deepEqual(
@@ -73,10 +52,7 @@ describe('installing', () => {
   });
 
   it('succeeds with neither a prebuild nor a compiler, and serves on js', () => {
-    const stripped = join(outside, 'stripped.tgz');
-    run(['tar', 'xzf', tarball, '--exclude', 'prebuilds'], { cwd: outside });
-    run(['tar', 'czf', stripped, 'package'], { cwd: outside });
-    const cwd = install(['npm', 'install', stripped], bare);
+    const cwd = install(['npm', 'install', withoutPrebuilds()], bare);
     const { engine, stderr } = smoke([node, 'smoke.cjs'], { cwd });
     assert.equal(engine, 'js');
     assert.match(stderr, /Install a C\+\+ compiler/);

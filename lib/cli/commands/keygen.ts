@@ -2,7 +2,7 @@ import { open } from 'node:fs/promises';
 import { FilterKey } from '../../keys/key.js';
 import { flushFile } from '../../storage/save-file.js';
 import { CliError } from '../failure.js';
-import { report } from '../output.js';
+import { report, warn } from '../output.js';
 
 export async function keygen(flags: { out?: string; json?: boolean }): Promise<void> {
   const key = FilterKey.generate();
@@ -20,6 +20,9 @@ export async function keygen(flags: { out?: string; json?: boolean }): Promise<v
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error;
     throw new CliError(`${out} exists, and filters may depend on it. Choose another --out.`);
+  }
+  if (process.platform === 'win32') {
+    warn(`On Windows, whoever may read its folder can read ${out}. Keep it in a private one.`);
   }
   return report(flags, { keyId: key.id, file: out }, `Wrote key ${key.id} to ${out}`);
 }

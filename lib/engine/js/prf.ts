@@ -6,6 +6,8 @@ import type { Expander } from './words.js';
 
 const BLOCK = 16;
 export const TILE_ITEMS = 1024;
+/** workerd refuses null. */
+const NO_IV = new Uint8Array(0);
 
 /** A longer item is cheaper as one CBC call of its own than as a lane in many ECB calls. */
 const MAX_LANE_BYTES = 512;
@@ -39,9 +41,9 @@ export class JsPrf implements Expander {
 
   constructor(material: Uint8Array) {
     const macKey = material.subarray(0, BLOCK);
-    this.#mac = createCipheriv('aes-128-ecb', macKey, null);
+    this.#mac = createCipheriv('aes-128-ecb', macKey, NO_IV);
     this.#chain = createCipheriv('aes-128-cbc', macKey, this.#chained);
-    this.#expand = createCipheriv('aes-128-ecb', material.subarray(BLOCK, 2 * BLOCK), null);
+    this.#expand = createCipheriv('aes-128-ecb', material.subarray(BLOCK, 2 * BLOCK), NO_IV);
     const base = this.#mac.update(new Uint8Array(BLOCK));
     double(base, this.#subkeys);
     double(this.#subkeys, this.#subkeys.subarray(BLOCK));

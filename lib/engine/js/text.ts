@@ -1,5 +1,6 @@
 // Strings as WTF-8: UTF-8, except that a lone surrogate keeps its own three bytes. Node's encoders
 // replace it with U+FFFD, which would hand out collisions without the key.
+import { TextEncoder } from 'node:util';
 
 const utf8 = new TextEncoder();
 

@@ -1,5 +1,3 @@
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
 import type { KernelName, Status, Verb } from '../engine.js';
 
 /** Names a native object until its `owner` is collected. */
@@ -70,27 +68,4 @@ export interface Addon {
   readSnapshot(id: Id, out: Uint8Array): number;
   share(id: Id, token: string, description: string): void;
   describeShared(token: string): string | undefined;
-}
-
-/** The addon, or in whole sentences why it is missing and what to do. */
-export function loadAddon(): Addon | string {
-  // This code is built into a file directly inside dist.
-  const root = typeof __dirname === 'string' ? join(__dirname, '..') : undefined;
-  // In a bundle this path leads somewhere else, where another package's addon may lie.
-  if (!root || !existsSync(join(root, 'native', 'prf', 'kernel.h'))) {
-    return (
-      'The package was bundled, so it cannot find its addon. Mark keyed-filters as external in ' +
-      'your bundler (esbuild: --external:keyed-filters).'
-    );
-  }
-  try {
-    // The addon's own exports are a dictionary to V8, which makes each call a hash lookup.
-    return { ...require('node-gyp-build')(root) };
-  } catch (error) {
-    const cause = (error as Error).message.trim().split('\n')[0];
-    return (
-      `The addon did not load (${cause}). Install a C++ compiler, make and Python, then run ` +
-      '`npm rebuild keyed-filters`.'
-    );
-  }
 }

@@ -2,8 +2,10 @@ import type { ItemRules } from '../../items/item.js';
 import { stepBits } from '../../items/normalize.js';
 import type { FilterParams } from '../../kinds/index.js';
 import type { Engine, EngineTable, KernelName, Prf, TableConfig } from '../engine.js';
-import { type Addon, loadAddon, type Opening } from './addon.js';
+import type { Addon, Opening } from './addon.js';
 import { openMailbox } from './answerer.js';
+import { givesKnownAnswer } from './known-answer.js';
+import { HOW_TO_COMPILE, loadAddon } from './loader.js';
 import { NativeStack } from './stack.js';
 import { NativeTable } from './table.js';
 
@@ -72,13 +74,24 @@ function nativeEngine(addon: Addon, kernel: KernelName, rank: number): Engine {
   };
 }
 
-export function loadNativeEngines(): NativeSupport {
-  const addon = loadAddon();
-  if (typeof addon === 'string') return { engines: [], problem: addon };
+/** One for each kernel this CPU runs, fastest first. None is checked yet. */
+export function enginesOf(addon: Addon): Engine[] {
   openMailbox(addon);
   const engines: Engine[] = [];
   for (let name = addon.kernelName(0); name; name = addon.kernelName(engines.length)) {
     engines.push(nativeEngine(addon, name, engines.length));
+  }
+  return engines;
+}
+
+export function loadNativeEngines(): NativeSupport {
+  const addon = loadAddon();
+  if (typeof addon === 'string') return { engines: [], problem: addon };
+  const engines = enginesOf(addon);
+  const wrong = engines.find((engine) => !givesKnownAnswer(engine));
+  if (wrong) {
+    const problem = `The addon's ${wrong.kernel} kernel gave a wrong answer to a known question, so the addon is not used. ${HOW_TO_COMPILE}`;
+    return { engines: [], problem };
   }
   return { engines, problem: engines.length > 0 ? '' : 'This CPU has no AES instructions.' };
 }

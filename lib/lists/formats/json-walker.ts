@@ -1,4 +1,5 @@
 // Follows a stream of JSON without building it, and reports each value with its path.
+import { TextDecoder } from 'node:util';
 import { Tokenizer, TokenParser, TokenType } from '@streamparser/json';
 
 export const MAX_DEPTH = 64;

@@ -1,0 +1,19 @@
+// Some shipped binaries were built for systems on which they were never run. One that computed
+// another function would miss the items of every filter saved elsewhere.
+import type { Engine } from '../engine.js';
+
+/** The 40-byte example of RFC 4493, with its key as both K1 and K2. */
+const KEY = '2b7e151628aed2a6abf7158809cf4f3c';
+const MESSAGE = '6bc1bee22e409f96e93d7e117393172aae2d8a571e03ac9c9eb76fac45af8e5130c81c46a35ce411';
+/** The RFC's tag, and block 1 of its expansion. */
+const BLOCKS = 'dfa66747de9ae63030ca32611497c827357bd698519562db4dfeda8ab3532884';
+/** Enough to fill the widest kernel's lanes, and leave one over. */
+const COPIES = 17;
+
+export function givesKnownAnswer(engine: Engine): boolean {
+  const prf = engine.openPrf(Buffer.from(KEY.repeat(4), 'hex'));
+  const data = Buffer.from(MESSAGE.repeat(COPIES), 'hex');
+  const blocks = prf.words({ data, layout: MESSAGE.length / 2, count: COPIES }, 2);
+  prf.close();
+  return Buffer.from(BLOCKS.repeat(COPIES), 'hex').equals(blocks);
+}

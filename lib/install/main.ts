@@ -1,0 +1,33 @@
+// node-gyp-build runs this at install, and compiles the addon unless it exits with 0.
+import { spawnSync } from 'node:child_process';
+import { renameSync } from 'node:fs';
+import { join } from 'node:path';
+import { enginesOf } from '../engine/native/engine.js';
+import { loadAddon } from '../engine/native/loader.js';
+import { selfTest } from './self-test.js';
+
+const IN_CHILD = '--test-addon';
+/** It may be meant for another machine, as with `npm install --arch`. */
+const DID_NOT_LOAD = 2;
+
+async function test(): Promise<void> {
+  const addon = loadAddon();
+  if (typeof addon === 'string') process.exit(DID_NOT_LOAD);
+  await selfTest(enginesOf(addon));
+}
+
+/** In a child, since a bad binary may crash. */
+function check(): void {
+  const { status, error } = spawnSync(process.execPath, [__filename, IN_CHILD], {
+    stdio: 'inherit',
+  });
+  if (status === 0) return;
+  process.exitCode = 1;
+  if (error || status === DID_NOT_LOAD) return;
+  // Should compiling fail too, the js engine must serve, and not this binary.
+  const path: string = require('node-gyp-build').path(join(__dirname, '../..'));
+  renameSync(path, `${path}.failed`);
+}
+
+if (process.argv[2] === IN_CHILD) test();
+else check();

@@ -1,0 +1,60 @@
+// Compares each kernel of the addon with the js engine, over all that a compiler could get wrong.
+import assert from 'node:assert/strict';
+import { ADD, type Engine, HAS, type TableConfig } from '../engine/engine.js';
+import { jsEngine } from '../engine/js/engine.js';
+import type { Packed } from '../items/packed.js';
+import { type FilterParams, tableBytes } from '../kinds/index.js';
+
+const SHAPES: readonly FilterParams[] = [
+  { kind: 'bloom', bits: 5003, hashes: 7 },
+  { kind: 'cuckoo', buckets: 64, slots: 4, tagBits: 12, maxKicks: 500 },
+  { kind: 'cuckoo', buckets: 61, slots: 4, tagBits: 41, maxKicks: 500 },
+];
+const RULES: Omit<TableConfig, 'params'> = {
+  normalize: ['trim', 'lowercase'],
+  maxItemBytes: 1000,
+  maxOperations: Infinity,
+  maxCount: Infinity,
+  maxSetBits: Infinity,
+};
+
+const pattern = (size: number): Uint8Array =>
+  Uint8Array.from({ length: size }, (_, i) => Math.imul(i, i * 0x9e3779b1) >>> 24);
+
+const MATERIAL = pattern(64);
+/** Item i has i bytes. */
+const RAGGED: Packed = {
+  data: pattern(5050),
+  layout: Uint32Array.from({ length: 101 }, (_, i) => (i * (i - 1)) / 2),
+  count: 100,
+};
+const EVEN: Packed = { data: pattern(6000), layout: 20, count: 300 };
+const TEXTS = Array.from({ length: 40 }, (_, i) => ` ${(i % 2 ? 'Ab' : 'é😀').repeat(i)}`);
+
+/** Everything that a table answers, and then holds. Some of the adds are refused. */
+async function transcript(engine: Engine, params: FilterParams): Promise<unknown[]> {
+  const table = engine.open({ ...RULES, params }, MATERIAL);
+  const answers: unknown[] = TEXTS.flatMap((text) => [table.has(text), table.add(text)]);
+  for (const items of [RAGGED, EVEN]) {
+    for (const verb of [HAS, ADD, HAS] as const) {
+      const out = new Uint8Array(items.count);
+      answers.push(table.run(verb, items, out), out);
+    }
+  }
+  const out = new Uint8Array(EVEN.count);
+  if (table.runInBackground) out.set((await table.runInBackground(HAS, EVEN)).results);
+  else table.run(HAS, EVEN, out);
+  const image = new Uint8Array(tableBytes(params));
+  table.reveal(0, image);
+  return [answers, out, image, table.state()];
+}
+
+export async function selfTest(engines: readonly Engine[]): Promise<void> {
+  for (const engine of engines) {
+    for (const params of SHAPES) {
+      assert.deepEqual(await transcript(engine, params), await transcript(jsEngine, params));
+    }
+    // A C++ exception must arrive as an error, and not end the process.
+    assert.throws(() => engine.openPrf(new Uint8Array(1)), { code: /^ERR_/ });
+  }
+}

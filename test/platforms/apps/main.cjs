@@ -1,0 +1,1 @@
+require('./job.cjs')().then((info) => console.log(JSON.stringify(info)));
