@@ -28,7 +28,7 @@ it('refuses a kernel that this machine lacks, naming those it has', () => {
 
 it('without the addon warns once, naming the cause, and serves on js', () => {
   const copy = temporaryFolder();
-  for (const name of ['dist', 'native', 'package.json']) {
+  for (const name of ['dist', 'package.json']) {
     cpSync(join(root, name), join(copy, name), { recursive: true });
   }
   symlinkSync(join(root, 'node_modules'), join(copy, 'node_modules'), 'junction');
@@ -41,7 +41,21 @@ it('without the addon warns once, naming the cause, and serves on js', () => {
   `);
   expect(value).toEqual(['js', true, 'ERR_ENGINE_UNAVAILABLE']);
   expect(stderr.match(/KEYED_FILTERS_JS_FALLBACK/g)).toHaveLength(1);
-  expect(stderr).toMatch(/No native build was found.*npm rebuild/);
+  expect(stderr).toMatch(/No native build was found.*npm run install/);
+});
+
+it.each(KERNELS.slice(0, -1))('leaves an addon whose %s kernel is wrong, and warns', (kernel) => {
+  const { value, stderr } = inChild(`
+    const addon = require('node-gyp-build')(${JSON.stringify(root)});
+    const { openPrf } = addon;
+    addon.openPrf = (owner, rank, material) =>
+      openPrf(owner, rank, addon.kernelName(rank) === '${kernel}' ? material.map((byte) => byte ^ 1) : material);
+    return kf.engineInfo();
+  `);
+  expect(value).toEqual({ engine: 'js', kernel: 'js', kernels: ['js'] });
+  expect(stderr).toMatch(
+    new RegExp(`KEYED_FILTERS_JS_FALLBACK.*${kernel} kernel gave a wrong answer`),
+  );
 });
 
 const ANSWERS = `

@@ -10,9 +10,9 @@ const BUNDLED =
   'The package was bundled, so it cannot find its addon. Mark keyed-filters as external in your ' +
   'bundler (esbuild: --external:keyed-filters; Next.js: serverExternalPackages).';
 
+/** Not `npm rebuild`, which npm 12 skips for a package whose scripts were not approved. */
 export const HOW_TO_COMPILE =
-  'Install a C++ compiler, make and Python, then run `npm rebuild keyed-filters`. From npm 12 on, ' +
-  'run `npm install-scripts approve keyed-filters` first.';
+  'Install a C++ compiler, make and Python, then run `npm explore keyed-filters -- npm run install`.';
 
 /** In a bundle the path leads somewhere else, where another package's addon may lie. */
 function isInOwnFolder(): boolean {
