@@ -22,6 +22,7 @@ export function run([command, ...args], { cwd = root, env = {} } = {}) {
     cwd,
     env: { ...userEnvironment, ...env },
     encoding: 'utf8',
+    maxBuffer: Infinity,
   });
   assert.equal(
     child.status,

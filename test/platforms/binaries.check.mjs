@@ -66,20 +66,24 @@ for (const arch of ['x64', 'arm64']) {
     const path = pathOf(`darwin-${arch}`);
     const headers = dump(path, '--macho', '--private-headers');
     assert.deepEqual(all(headers, /minos (\S+)/g), ['11.0']);
-    assert.deepEqual(all(headers, /name (\S+) \(offset/g), [
+    assert.deepEqual(all(headers, /name (\S+) \(offset 24/g), [
       '/usr/lib/libSystem.B.dylib',
       '@rpath/keyed-filters.node',
     ]);
     // The linker lets any missing symbol through, to be looked up at load.
-    const imports = run(['llvm-nm', '-m', '-u', path]).stdout;
-    const lookedUp = all(imports, /(\S+) \(dynamically looked up\)/g);
+    const imports = dump(path, '--macho', '--bind', '--lazy-bind');
+    const lookedUp = all(imports, /flat-namespace +(\S+)/g);
     assert.ok(lookedUp.length > 20);
     assert.deepEqual(
       lookedUp.filter((name) => !/^_napi_/.test(name)),
       [],
     );
     const exported = all(dump(path, '--macho', '--exports-trie'), /^0x\w+ +_(\S+)/gm);
-    assert.deepEqual(exported, ENTRIES);
+    // macOS has one operator new and delete for the whole process, and the linker adds two names.
+    assert.deepEqual(
+      exported.filter((name) => !/^_(Z[nd][wla]|mh_dylib_header|_dso_handle)/.test(name)),
+      ENTRIES,
+    );
   });
 }
 

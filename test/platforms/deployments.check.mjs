@@ -81,7 +81,11 @@ describe('as a standalone Next.js application', () => {
         export const dynamic = 'force-dynamic';
         export const GET = async () => Response.json(await job());`,
     });
-    const env = { NEXT_TELEMETRY_DISABLED: '1', HOSTNAME: '127.0.0.1' };
+    const env = {
+      NEXT_TELEMETRY_DISABLED: '1',
+      NEXT_IGNORE_INCORRECT_LOCKFILE: '1',
+      HOSTNAME: '127.0.0.1',
+    };
     run([node, 'node_modules/next/dist/bin/next', 'build', '--no-lint'], { cwd: source, env });
     const deployed = join(fs.mkdtempSync(join(outside, 'next-')), 'standalone');
     fs.renameSync(join(source, '.next/standalone'), deployed);
@@ -173,13 +177,19 @@ describe('under permissions', () => {
     ['20', [node, '--experimental-permission']],
     ...[22, 24, 26].map((major) => [major, [tool(`node-${major}/bin/node`), '--permission']]),
   ]) {
-    it(`Node.js ${name} names --allow-addons, and is native with it`, () => {
+    it(`Node.js ${name} names the flags that it needs, and is native with them`, () => {
       const command = [...flags, `--allow-fs-read=${outside}`];
       const { engine, stderr } = smoke([...command, 'main.cjs'], { cwd });
       assert.equal(engine, 'js');
       assert.match(stderr, /needs --allow-addons/);
       assert.doesNotMatch(stderr, /compiler|bundle/);
-      assert.equal(smoke([...command, '--allow-addons', 'main.cjs'], { cwd }).engine, 'native');
+      command.push('--allow-addons');
+      assert.match(
+        smoke([...command, 'main.cjs'], { cwd }).stderr,
+        /denied \(.etc.alpine-release\)/,
+      );
+      command.push('--allow-fs-read=/etc/alpine-release');
+      assert.equal(smoke([...command, 'main.cjs'], { cwd }).engine, 'native');
     });
   }
 });

@@ -3,6 +3,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <sys/random.h>
+#include <time.h>
 
 char __libc_single_threaded = 0;
 
@@ -20,6 +21,19 @@ int __sprintf_chk(char* out, int flag, size_t size, const char* format, ...) {
   const int written = vsnprintf(out, size, format, arguments);
   va_end(arguments);
   return written;
+}
+
+size_t __strftime_l(char* out, size_t size, const char* format, const struct tm* time,
+                    locale_t locale) {
+  return strftime_l(out, size, format, time, locale);
+}
+
+// A thread's destructors are then never run, which a short test can bear.
+int __cxa_thread_atexit_impl(void (*destructor)(void*), void* object, void* library) {
+  (void)destructor;
+  (void)object;
+  (void)library;
+  return 0;
 }
 
 // Finds nothing, so this library cannot unwind. The addon brings its own unwinder.

@@ -2,7 +2,7 @@
 //
 // This code is built into a file directly inside dist. File tracers (@vercel/nft, and so Next.js)
 // learn which files to deploy by evaluating the paths below, so each is written out from __dirname.
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { isDenial } from '../../support/host.js';
 import type { Addon } from './addon.js';
 
@@ -28,16 +28,13 @@ function isInOwnFolder(): boolean {
 }
 
 function explain(error: unknown): string {
-  const cause = (error as Error).message.trim().split('\n')[0];
-  if (!isDenial(error)) {
-    // Naming the folder also makes tracers deploy every binary, not only the build machine's.
-    const searched = `${__dirname}/../prebuilds`;
-    return `The addon did not load from ${searched} (${cause}). ${HOW_TO_COMPILE}`;
-  }
+  const { message, resource } = error as Error & { resource?: string };
+  const cause = message.trim().split('\n')[0];
+  if (!isDenial(error)) return `The addon did not load (${cause}). ${HOW_TO_COMPILE}`;
   const flags = process.versions.deno
     ? '--allow-ffi, --allow-env and --allow-read'
-    : '--allow-addons, and --allow-fs-read for node_modules';
-  return `A permission was denied (${cause}). The addon needs ${flags}.`;
+    : '--allow-addons, and --allow-fs-read for node_modules and, on Linux, /etc/alpine-release';
+  return `A permission was denied (${resource || cause}). The addon needs ${flags}.`;
 }
 
 /** The addon, or in whole sentences why it is missing and what to do. */
@@ -46,6 +43,8 @@ export function loadAddon(): Addon | string {
     return 'Workers cannot load addons.';
   try {
     if (!isInOwnFolder()) return BUNDLED;
+    // Naming the folder makes tracers deploy every binary, and not only the build machine's.
+    existsSync(`${__dirname}/../prebuilds`);
     // The addon's own exports are a dictionary to V8, which makes each call a hash lookup.
     return { ...require('node-gyp-build')(`${__dirname}/..`) };
   } catch (error) {

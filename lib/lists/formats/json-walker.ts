@@ -1,5 +1,5 @@
 // Follows a stream of JSON without building it, and reports each value with its path.
-import { TextDecoder } from 'node:util';
+import { TextDecoder, TextEncoder } from 'node:util';
 import { Tokenizer, TokenParser, TokenType } from '@streamparser/json';
 
 export const MAX_DEPTH = 64;
@@ -35,6 +35,19 @@ class ExactTokenizer extends Tokenizer {
   }
 }
 
+/** Its constructor uses two globals that jsdom lacks, so they are lent for that long. */
+function newTokenizer(): ExactTokenizer {
+  const lent = Object.entries({ TextDecoder, TextEncoder }).filter(
+    ([name]) => !(name in globalThis),
+  );
+  Object.assign(globalThis, Object.fromEntries(lent));
+  try {
+    return new ExactTokenizer();
+  } finally {
+    for (const [name] of lent) Reflect.deleteProperty(globalThis, name);
+  }
+}
+
 const TYPES: Partial<Record<TokenType, JsonType>> = {
   [TokenType.STRING]: 'string',
   [TokenType.NUMBER]: 'number',
@@ -47,7 +60,7 @@ const TYPES: Partial<Record<TokenType, JsonType>> = {
 
 /** Takes one document, or one after another as in JSON Lines. */
 export class JsonWalker {
-  readonly #tokenizer = new ExactTokenizer();
+  readonly #tokenizer = newTokenizer();
   readonly #open: Container[] = [];
   #path = '';
   #expectsKey = false;

@@ -18,7 +18,9 @@ module.exports = async function job() {
   const items = Array.from({ length: 300 }, (_, i) => `${i < 150 ? 'a' : 'é'}-${i}`);
   for (const Filter of [BloomFilter, CuckooFilter, RotatingFilter, ScalableBloomFilter]) {
     const { capacity, ...rest } = options;
-    const filter = Filter.create(Filter === ScalableBloomFilter ? rest : options);
+    const filter = Filter.create(
+      Filter === ScalableBloomFilter ? { ...rest, initialCapacity: 99 } : options,
+    );
     filter.addMany(items.slice(0, 150));
     await filter.addManyAsync(items.slice(150));
     const loaded = await kf.filterFromStream(filter.toStream(), { key, engine: 'js' });
