@@ -1,4 +1,5 @@
 /// <reference types="node" preserve="true" />
+export type { BuildProgress } from './batch/static/async.js';
 export * as bounds from './bounds/index.js';
 export type { EngineName, KernelName } from './engine/engine.js';
 export { type EngineInfo, engineInfo } from './engine/select.js';
@@ -26,9 +27,12 @@ export type {
   FromOptions,
   LoadOptions,
   SaveOptions,
+  StaticAsyncOptions,
+  StaticOptions,
 } from './filters/options.js';
 export { RotatingFilter } from './filters/rotating.js';
 export { ScalableBloomFilter } from './filters/scalable.js';
+export { StaticFilter } from './filters/static.js';
 export type { Item } from './items/item.js';
 export type { Normalization } from './items/normalize.js';
 export type { Items, PackedItems } from './items/packed.js';
@@ -36,6 +40,7 @@ export { FilterKey } from './keys/key.js';
 export type { BloomParams } from './kinds/bloom.js';
 export type { CuckooParams } from './kinds/cuckoo.js';
 export type { FilterParams } from './kinds/index.js';
+export type { StaticParams } from './kinds/static.js';
 export type { RotateEvent } from './layers/rotation.js';
 export {
   type BatchProgress,

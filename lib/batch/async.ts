@@ -16,7 +16,7 @@ export type AsyncTarget =
   ItemStore | Required<Pick<ItemStore, 'rules' | 'engine' | 'assertUsable' | 'background'>>;
 
 /** The event loop only copies these. */
-const BACKGROUND_STEP: StepSize = { items: 32_768, bytes: 2 ** 20 };
+export const BACKGROUND_STEP: StepSize = { items: 32_768, bytes: 2 ** 20 };
 /** The event loop also runs these. */
 const INLINE_STEP: StepSize = { items: 2048, bytes: 2 ** 17 };
 

@@ -1,4 +1,5 @@
 import { readMaxItemBytes } from '../items/item.js';
+import type { AnyTableKind } from '../kinds/index.js';
 import { prfEpsilon } from '../math/prf.js';
 import { typeError } from '../support/errors.js';
 import { integer, numberBetween, type Options, refuse } from '../support/validate.js';
@@ -72,4 +73,12 @@ export function readBudget(options: Options): Allowance {
   const insertions =
     options.insertions === undefined ? 0 : amount('insertions', options.insertions);
   return { ...allowance(insertions + queries), insertions, queries };
+}
+
+/** @internal `readBudget` for one kind. Against a static filter, every operation is a query. */
+export function readBudgetFor(kind: AnyTableKind, options: Options): Allowance {
+  const budget = readBudget(options);
+  if (!kind.isImmutable) return budget;
+  if (budget.insertions) refuse(options, ['insertions'], `with a ${kind.title} filter`);
+  return { ...budget, insertions: 0, queries: budget.operations };
 }

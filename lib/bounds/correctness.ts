@@ -15,6 +15,17 @@ export interface Correctness {
   readonly queries: number;
 }
 
+/** @internal The chance that any of so many calls is answered wrongly, by a table that comes to hold `items`. */
+export function anyWrongAnswer(
+  params: FilterParams,
+  epsilon: number,
+  { items, operations }: { items: number; operations: number },
+): number {
+  // With no insertions the simulation is exact, and only the union bound is left of Theorem 1's figure.
+  const chances = kindOf(params).isImmutable ? operations : 2 * operations + 1;
+  return Math.min(1, epsilon + chances * honestRate(params, items));
+}
+
 function atSplit(
   params: FilterParams,
   budget: Allowance,

@@ -6,11 +6,25 @@
  */
 
 import { readMaxItemBytes } from '../items/item.js';
-import { type FilterParamsInput, honestRate, readParams, wordsPerCall } from '../kinds/index.js';
+import {
+  type FilterParams,
+  type FilterParamsInput,
+  honestRate,
+  kindOf,
+  readParams,
+  wordsPerCall,
+} from '../kinds/index.js';
 import { prfEpsilon } from '../math/prf.js';
 import { typeError } from '../support/errors.js';
 import { readOptions } from '../support/validate.js';
-import { amount, BUDGET_OPTIONS, type Budget, readBudget } from './budget.js';
+import {
+  type Allowance,
+  amount,
+  BUDGET_OPTIONS,
+  type Budget,
+  readBudget,
+  readBudgetFor,
+} from './budget.js';
 import { type Correctness, correctnessOf, countBound } from './correctness.js';
 import {
   GUESSABILITY_OPTIONS,
@@ -23,10 +37,16 @@ import {
 export type { BloomParams } from '../kinds/bloom.js';
 export type { CuckooParams } from '../kinds/cuckoo.js';
 export type { FilterParams, FilterParamsInput } from '../kinds/index.js';
+export type { StaticParams } from '../kinds/static.js';
 export type { Budget, PrfAssumptions } from './budget.js';
 export type { Correctness } from './correctness.js';
 export { type Plan, type PlanOptions, plan } from './plan.js';
 export type { Guessability, Privacy } from './privacy.js';
+
+function readCase(input: unknown, budget: unknown): [FilterParams, Allowance] {
+  const params = readParams(input);
+  return [params, readBudgetFor(kindOf(params), readOptions(budget, BUDGET_OPTIONS, 'budget'))];
+}
 
 /**
  * P(n): the false-positive chance after `n` distinct items that nobody chose to do harm.
@@ -55,21 +75,18 @@ export function prfAdvantage(
  * correctness(filter.params, { initial: 1e6, operations: 1e9 }).falsePositive;
  */
 export function correctness(params: FilterParamsInput, budget: Budget): Correctness {
-  const allowance = readBudget(readOptions(budget, BUDGET_OPTIONS, 'budget'));
-  return correctnessOf(readParams(params), allowance);
+  return correctnessOf(...readCase(params, budget));
 }
 
 /** The chance that the adversary finds at least `r` distinct false positives. */
 export function falsePositiveCount(params: FilterParamsInput, budget: Budget, r: number): number {
-  const allowance = readBudget(readOptions(budget, BUDGET_OPTIONS, 'budget'));
-  return countBound(readParams(params), allowance, amount('r', r), 0);
+  return countBound(...readCase(params, budget), amount('r', r), 0);
 }
 
 /** The chance that the adversary makes all of `r` items, fixed beforehand, test positive. */
 export function targetSetCoverage(params: FilterParamsInput, budget: Budget, r: number): number {
-  const allowance = readBudget(readOptions(budget, BUDGET_OPTIONS, 'budget'));
   // The targets may be covered by luck even if the budget has too few queries to check them all.
-  return countBound(readParams(params), allowance, amount('r', r), r);
+  return countBound(...readCase(params, budget), amount('r', r), r);
 }
 
 /**

@@ -1,7 +1,7 @@
 import { readMaxItemBytes } from '../items/item.js';
-import { type FilterParams, KINDS, type Kind, tableBytes } from '../kinds/index.js';
+import { type FilterParams, KINDS, type Kind, TABLE_KINDS, tableBytes } from '../kinds/index.js';
 import { type Options, oneOf, rate, readOptions, refuse } from '../support/validate.js';
-import { BUDGET_OPTIONS, type Budget, readBudget } from './budget.js';
+import { BUDGET_OPTIONS, type Budget, readBudgetFor } from './budget.js';
 import { worstFalsePositive } from './correctness.js';
 import { goalTarget, honestTarget, readGoal, type ScoredTarget, tableSearch } from './sizing.js';
 
@@ -31,14 +31,14 @@ export interface Plan {
 const GOAL_OPTIONS = ['capacity', 'maxOperations'];
 const PLAN_OPTIONS = ['kind', 'falsePositiveRate', 'slots', ...GOAL_OPTIONS, ...BUDGET_OPTIONS];
 
-function readTarget(options: Options): ScoredTarget {
+function readTarget(kind: Kind, options: Options): ScoredTarget {
   if (GOAL_OPTIONS.some((name) => options[name] !== undefined)) {
     const others = BUDGET_OPTIONS.filter((name) => name !== 'maxItemBytes');
     refuse(options, others, 'with capacity or maxOperations');
     return goalTarget(readGoal(options), readMaxItemBytes(options.maxItemBytes));
   }
   const wanted = rate(options.falsePositiveRate);
-  const budget = readBudget(options);
+  const budget = readBudgetFor(TABLE_KINDS[kind], options);
   const score = (params: FilterParams): number => worstFalsePositive(params, budget).falsePositive;
   return {
     rate: wanted,
@@ -58,8 +58,9 @@ function readTarget(options: Options): ScoredTarget {
  */
 export function plan(options: PlanOptions): Plan {
   const given = readOptions(options, PLAN_OPTIONS);
-  const search = tableSearch(oneOf('kind', given.kind, KINDS), given);
-  const target = readTarget(given);
+  const kind = oneOf('kind', given.kind, KINDS);
+  const search = tableSearch(kind, given);
+  const target = readTarget(kind, given);
   const params = search(target);
   const honest = search(honestTarget(target.items, target.rate));
   return {

@@ -9,9 +9,10 @@ import {
   wordsPerCall,
 } from '../kinds/index.js';
 import type { Shape, Target } from '../kinds/kind.js';
-import { anyFalsePositive, prfEpsilon } from '../math/prf.js';
+import { prfEpsilon } from '../math/prf.js';
 import { rangeError } from '../support/errors.js';
 import { integer, type Options, optionalInteger, rate } from '../support/validate.js';
+import { anyWrongAnswer } from './correctness.js';
 
 /** What a filter must hold and promise, as `create` takes it. */
 export interface SizingGoal {
@@ -71,7 +72,7 @@ export function goalTarget(goal: SizingGoal, maxItemBytes: number): ScoredTarget
     const epsilon = (words: number): number =>
       prfEpsilon(words, items + maxOperations, maxItemBytes);
     const score = (params: FilterParams): number =>
-      anyFalsePositive(epsilon(wordsPerCall(params)), maxOperations, honestRate(params, items));
+      anyWrongAnswer(params, epsilon(wordsPerCall(params)), { items, operations: maxOperations });
     return { rate, items, epsilon, score, meets: (params) => score(params) <= rate };
   }
   const score = (params: FilterParams): number => {

@@ -40,13 +40,14 @@ export class Progress {
   constructor(
     private readonly activity: string,
     private readonly total?: number,
+    private readonly unit = 'lines',
   ) {}
 
-  show(lines: number): void {
+  show(done: number): void {
     if (!process.stderr.isTTY || performance.now() - this.#shownAt < 100) return;
     this.#shownAt = performance.now();
-    const share = this.total ? ` (${Math.floor((100 * lines) / this.total)}%)` : '';
-    process.stderr.write(`\r${this.activity}: ${formatCount(lines)} lines${share}\x1b[K`);
+    const share = this.total ? ` (${Math.floor((100 * done) / this.total)}%)` : '';
+    process.stderr.write(`\r${this.activity}: ${formatCount(done)} ${this.unit}${share}\x1b[K`);
   }
 
   clear(): void {

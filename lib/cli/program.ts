@@ -103,6 +103,8 @@ Numbers may be written as 1e6, 1,000,000, 10M, 2^30 or 0.1%. Errors exit with 2.
     .option('--capacity <n>', 'how many distinct items must fit (default: the lines)', parseCount)
     .option('--frozen', 'refuse later adds')
     .option('--salt <hex>', "another filter's salt, so that the two can be merged", parseSalt)
+    .option('--max-build-bytes <n>', 'static: use the disk past this (default: 2^28)', parseCount)
+    .option('--temp-dir <folder>', "static: where, at 16 bytes an item (default: the system's)")
     .addOption(MODE)
     .action(build);
 

@@ -4,6 +4,7 @@ import type { ItemRules, PlainItem } from '../items/item.js';
 import type { Normalization } from '../items/normalize.js';
 import type { Packed } from '../items/packed.js';
 import type { FilterParams } from '../kinds/index.js';
+import type { SeedSet } from './seeds.js';
 
 export type EngineName = 'native' | 'js';
 export type KernelName = 'vaes' | 'aesni' | 'armv8' | 'js';
@@ -130,6 +131,7 @@ export interface Engine {
   /** `layers` are this engine's, oldest first. */
   openStack(layers: readonly EngineTable[], config: StackConfig): EngineStack;
   openPrf(material: Uint8Array): Prf;
+  openSeeds(material: Uint8Array): SeedSet;
   /** The description is a JSON object with the table's item rules among its fields. */
   attach?(token: string): { table: EngineTable; description: string } | undefined;
   /**

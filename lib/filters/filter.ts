@@ -54,7 +54,8 @@ export abstract class Filter {
   /** @internal */
   constructor(token: symbol, store: ItemStore) {
     if (token !== TRUSTED) {
-      throw typeError('ERR_INVALID_ARG_TYPE', `Use ${new.target.name}.create({ key, ... }).`);
+      const maker = 'create' in new.target ? 'create(' : 'from(items, ';
+      throw typeError('ERR_INVALID_ARG_TYPE', `Use ${new.target.name}.${maker}{ key, ... }).`);
     }
     this.#store = store;
   }

@@ -22,10 +22,12 @@ import type { Opener } from './loaders.js';
 import type { AbortOptions, LoadOptions } from './options.js';
 import { type RotatingFilter, rotatingOpener } from './rotating.js';
 import { type ScalableBloomFilter, scalableOpener } from './scalable.js';
+import { StaticFilter } from './static.js';
 import { tableOpener } from './table-class.js';
 
 /** Any filter that can be saved. Tell them apart with `instanceof`. */
-export type AnyFilter = BloomFilter | CuckooFilter | ScalableBloomFilter | RotatingFilter;
+export type AnyFilter =
+  BloomFilter | CuckooFilter | StaticFilter | ScalableBloomFilter | RotatingFilter;
 
 /** The load options of every kind. Those that do not apply to the kind found are ignored. */
 export type AnyLoadOptions = LoadOptions & RotatingLoadOptions;
@@ -37,7 +39,7 @@ export interface FilterHeader {
   readonly name?: string;
   readonly keyId: string;
   readonly salt: Uint8Array;
-  /** For a Bloom or cuckoo filter. */
+  /** For a filter with one table. */
   readonly params?: FilterParams;
   readonly capacity?: number;
   /** The rate that was asked for. */
@@ -51,10 +53,11 @@ export interface FilterHeader {
 }
 
 /** @internal */
-export const TABLE_CLASSES = { bloom: BloomFilter, cuckoo: CuckooFilter } satisfies Record<
-  Kind,
-  unknown
->;
+export const TABLE_CLASSES = {
+  bloom: BloomFilter,
+  cuckoo: CuckooFilter,
+  static: StaticFilter,
+} satisfies Record<Kind, unknown>;
 
 const OPENERS: readonly Opener<AnyFilter>[] = [
   ...KINDS.map((kind) => tableOpener(kind, (table) => new TABLE_CLASSES[kind](TRUSTED, table))),

@@ -1,7 +1,9 @@
 // The public option types.
+import type { BuildProgress } from '../batch/static/async.js';
 import type { EngineName } from '../engine/engine.js';
 import type { ItemOptions } from '../items/item.js';
 import type { FilterKey } from '../keys/key.js';
+import type { FilePath } from '../storage/paths.js';
 import type { BudgetCallback } from '../tables/settings.js';
 
 /** What every kind takes, both to be created and to be loaded. Only `name` is saved. */
@@ -62,6 +64,16 @@ interface CuckooCapacityOptions extends CapacityOptions {
 
 export type BloomOptions = CommonOptions & (CapacityOptions | BloomShape);
 export type CuckooOptions = CommonOptions & (CuckooCapacityOptions | CuckooShape);
+
+export type StaticOptions = CommonOptions & Omit<CapacityOptions, 'capacity'>;
+
+export interface StaticAsyncOptions extends StaticOptions, AbortOptions {
+  /** The memory for PRF words, at 32 bytes an item, past which they go to disk. Default 256 MiB. */
+  readonly maxBuildBytes?: number;
+  /** Where they then go, at 16 bytes an item. Default `os.tmpdir()`. */
+  readonly tempDir?: FilePath;
+  readonly onProgress?: (progress: BuildProgress) => void;
+}
 
 /** The options of `fromAsync`. */
 export type BuildOptions<T> = T & {

@@ -13,7 +13,7 @@ import { type BaseClass, type Loaders, type Opener, withLoaders } from './loader
 import type { AbortOptions, BuildOptions, FromOptions, LoadOptions } from './options.js';
 import { TableFilter, tableOf } from './table-filter.js';
 
-export interface TableMakers<Self, Options> {
+export interface TableMakers<Self, Options> extends Attachable<Self> {
   /** An empty filter, sized by capacity and rate or by raw parameters. */
   create(options: Options): Self;
   /** A filter that holds `items`, which do not count as operations. */
@@ -23,6 +23,9 @@ export interface TableMakers<Self, Options> {
     items: AsyncIterable<Item | Items> | Items,
     options: BuildOptions<Options> & AbortOptions,
   ): Promise<Self>;
+}
+
+export interface Attachable<Self> {
   /** Joins a filter that another thread has shared. No key is needed. */
   attach(handle: SharedHandle, options?: Pick<LoadOptions, 'onBudgetExceeded'>): Self;
 }
@@ -32,11 +35,14 @@ export interface Cloneable<Self> {
   clone(): Self;
 }
 
-export type TableClass<Self, Params extends FilterParams, Options> = BaseClass<
+export type TableBase<Self, Params extends FilterParams> = BaseClass<
   TableFilter<Params> & Cloneable<Self>
 > &
-  TableMakers<Self, Options> &
+  Attachable<Self> &
   Loaders<Self, LoadOptions>;
+
+export type TableClass<Self, Params extends FilterParams, Options> = TableBase<Self, Params> &
+  TableMakers<Self, Options>;
 
 /** @internal */
 export function tableOpener<Self>(kind: Kind, wrap: (table: KeyedTable) => Self): Opener<Self> {
@@ -50,14 +56,31 @@ export function tableOpener<Self>(kind: Kind, wrap: (table: KeyedTable) => Self)
 }
 
 /** @internal The base of one kind's class. `wrap` makes an instance of that class. */
-export function tableClass<Self, Params extends FilterParams, Options>(
+export function tableBase<Self, Params extends FilterParams>(
   kind: Params['kind'],
   wrap: (table: KeyedTable) => Self,
-): TableClass<Self, Params, Options> {
+): TableBase<Self, Params> {
   abstract class OneTable extends withLoaders<TableFilter<Params>, Self, LoadOptions>(
     TableFilter<Params>,
     tableOpener(kind, wrap),
   ) {
+    static attach(handle: unknown, options?: unknown): Self {
+      return wrap(attach(kind, handle, optionsOf(options, ['onBudgetExceeded'])));
+    }
+
+    clone(): Self {
+      return wrap(tableOf(this).clone());
+    }
+  }
+  return OneTable;
+}
+
+/** @internal `tableBase`, for a kind that takes adds. */
+export function tableClass<Self, Params extends FilterParams, Options>(
+  kind: Params['kind'],
+  wrap: (table: KeyedTable) => Self,
+): TableClass<Self, Params, Options> {
+  abstract class Fillable extends tableBase<Self, Params>(kind, wrap) {
     static create(options: unknown): Self {
       return wrap(createTable(kind, options));
     }
@@ -69,14 +92,6 @@ export function tableClass<Self, Params extends FilterParams, Options>(
     static async fromAsync(items: unknown, options: unknown): Promise<Self> {
       return wrap(await buildTableAsync(kind, items, options));
     }
-
-    static attach(handle: unknown, options?: unknown): Self {
-      return wrap(attach(kind, handle, optionsOf(options, ['onBudgetExceeded'])));
-    }
-
-    clone(): Self {
-      return wrap(tableOf(this).clone());
-    }
   }
-  return OneTable;
+  return Fillable;
 }

@@ -5,19 +5,24 @@ import { oneOf, readOptions, refuse } from '../support/validate.js';
 import { type BloomParams, bloom } from './bloom.js';
 import { type CuckooParams, cuckoo } from './cuckoo.js';
 import type { SavedKindInfo, TableKind } from './kind.js';
+import { type StaticParams, staticKind } from './static.js';
 
-export type FilterParams = BloomParams | CuckooParams;
+export type FilterParams = BloomParams | CuckooParams | StaticParams;
 
 /** {@link FilterParams}, where `maxKicks` may be left at its default. */
 export type FilterParamsInput =
-  BloomParams | (Omit<CuckooParams, 'maxKicks'> & { readonly maxKicks?: number });
+  BloomParams | StaticParams | (Omit<CuckooParams, 'maxKicks'> & { readonly maxKicks?: number });
 
 export type Kind = FilterParams['kind'];
 
 /** The union is safe because each kind is only ever given its own parameters. */
 export type AnyTableKind = TableKind<FilterParams>;
 
-export const TABLE_KINDS: Readonly<Record<Kind, AnyTableKind>> = { bloom, cuckoo };
+export const TABLE_KINDS: Readonly<Record<Kind, AnyTableKind>> = {
+  bloom,
+  cuckoo,
+  static: staticKind,
+};
 export const KINDS = Object.keys(TABLE_KINDS) as readonly Kind[];
 
 export type SavedKind = Kind | 'scalable' | 'rotating';

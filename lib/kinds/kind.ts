@@ -50,6 +50,8 @@ export interface TableKind<Params extends { readonly kind: string }>
   extends SavedKindInfo<Params['kind']> {
   /** As it is written within a sentence. */
   readonly title: string;
+  /** It is built once, from all its items, and takes no adds. */
+  readonly isImmutable?: true;
 
   // Parameters
   /** In the order of the header's fields. */

@@ -1,4 +1,4 @@
-import { BATCHES_FOR } from '../batch/build.js';
+import { BATCHES_FOR } from '../batch/intake.js';
 import { type ItemRules, MAX_ITEM_BYTES } from '../items/item.js';
 import type { Items } from '../items/packed.js';
 import { typeError } from '../support/errors.js';

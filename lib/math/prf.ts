@@ -12,8 +12,3 @@ export function prfEpsilon(words: number, calls: number, maxItemBytes: number): 
   const expansions = calls * Math.ceil(words / 2);
   return Math.min(1, (4 * sigma ** 2 + expansions ** 2) / 2 ** 128);
 }
-
-/** Theorem 1's bound on meeting any false positive in q calls, at rate p. */
-export function anyFalsePositive(epsilon: number, q: number, p: number): number {
-  return Math.min(1, epsilon + (2 * q + 1) * p);
-}

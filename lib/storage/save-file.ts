@@ -26,7 +26,7 @@ export function readMode(value: unknown): number {
 }
 
 /** A write may stop short, as it does when the disk is about to be full. */
-async function writeAll(file: FileHandle, bytes: Uint8Array): Promise<void> {
+export async function writeAll(file: FileHandle, bytes: Uint8Array): Promise<void> {
   for (let at = 0; at < bytes.length; ) at += (await file.write(bytes, at)).bytesWritten;
 }
 

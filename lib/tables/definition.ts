@@ -12,12 +12,16 @@ import { LOAD_OPTIONS } from './settings.js';
 
 const SALT_BYTES = 16;
 
-/** Public and plain, so that it can be saved, or sent to another thread as JSON. */
-export interface TableDefinition extends ItemRules, Sizing {
+/** All that does not depend on the table's size. */
+export interface Identity extends ItemRules {
   readonly name?: string;
   readonly keyId: string;
   /** In hex. */
   readonly salt: string;
+}
+
+/** Public and plain, so that it can be saved, or sent to another thread as JSON. */
+export interface TableDefinition extends Identity, Sizing {
   readonly frozen: boolean;
 }
 
@@ -65,17 +69,16 @@ function readSizing(kind: Kind, options: Options, maxItemBytes: number): Sizing 
   return sizingFor(tableSearch(kind, options), readGoal(options), maxItemBytes);
 }
 
-export function readDefinition(kind: Kind, options: Options, key: FilterKey): TableDefinition {
+export function readIdentity(options: Options, key: FilterKey): Identity {
   const rules = readItemRules(options);
   if (options.maxOperations === undefined) {
     refuse(options, ['onBudgetExceeded'], 'without maxOperations');
   }
-  return {
-    ...rules,
-    ...readSizing(kind, options, rules.maxItemBytes),
-    name: readName(options.name),
-    keyId: key.id,
-    salt: readSalt(options.salt),
-    frozen: flag('frozen', options.frozen),
-  };
+  return { ...rules, name: readName(options.name), keyId: key.id, salt: readSalt(options.salt) };
+}
+
+export function readDefinition(kind: Kind, options: Options, key: FilterKey): TableDefinition {
+  const identity = readIdentity(options, key);
+  const sizing = readSizing(kind, options, identity.maxItemBytes);
+  return { ...identity, ...sizing, frozen: flag('frozen', options.frozen) };
 }

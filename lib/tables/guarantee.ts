@@ -1,10 +1,10 @@
 // The paper's figures for what a filter has really served.
 import { readBudget } from '../bounds/budget.js';
-import { type Correctness, correctnessOf } from '../bounds/correctness.js';
+import { anyWrongAnswer, type Correctness, correctnessOf } from '../bounds/correctness.js';
 import { guessChance, type Privacy, privacyOf } from '../bounds/privacy.js';
 import type { Counters } from '../engine/engine.js';
 import { type FilterParams, honestRate, wordsPerCall } from '../kinds/index.js';
-import { anyFalsePositive, prfEpsilon } from '../math/prf.js';
+import { prfEpsilon } from '../math/prf.js';
 import type { Options } from '../support/validate.js';
 import type { TableDefinition } from './definition.js';
 
@@ -81,11 +81,10 @@ export function guaranteeOf(
   const read: Read = (start, insertions, queries) => ({
     initial: start,
     ...correctnessOf(params, readBudget({ initial: start, insertions, queries, prfAdvantage })),
-    anyFalsePositive: anyFalsePositive(
-      prfAdvantage,
-      queries,
-      honestRate(params, start + insertions),
-    ),
+    anyFalsePositive: anyWrongAnswer(params, prfAdvantage, {
+      items: start + insertions,
+      operations: queries,
+    }),
   });
   // After a merge no item is initial, since either filter's may have been chosen after queries to
   // the other. They are plain insertions, or adds that were each a query too.

@@ -15,6 +15,7 @@ Napi::Object Init(Napi::Env env, Napi::Object object) {
   kf::ExportBatch(exports);
   kf::ExportEncode(exports);
   kf::ExportLifecycle(exports);
+  kf::ExportSeeds(exports);
   return object;
 }
 

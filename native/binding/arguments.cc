@@ -76,6 +76,7 @@ PackedItems Arguments::Items(size_t index) const {
 }
 
 Prf Arguments::NewPrf(size_t index) const {
+  if (info_[index + 1].IsNumber()) return OpenSeeds(index + 1)->prf().Clone();
   const Kernel* kernel = SupportedKernel(Size(index));
   const Span<uint8_t> material = Bytes(index + 1);
   if (kernel == nullptr) throw std::invalid_argument("This CPU has no such kernel");
@@ -118,6 +119,12 @@ const Prf& Arguments::OpenPrf(size_t index) const {
   const Resource& resource = Lookup(index);
   Require(resource.prf != nullptr, "Expected an open PRF");
   return *resource.prf;
+}
+
+std::shared_ptr<SeedSet> Arguments::OpenSeeds(size_t index) const {
+  const Resource& resource = Lookup(index);
+  Require(resource.seeds != nullptr, "Expected an open seed set");
+  return resource.seeds;
 }
 
 Napi::Value Arguments::Adopt(Resource resource) const {

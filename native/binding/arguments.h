@@ -41,14 +41,19 @@ class Arguments {
 
   // Three arguments: data, offsets or width, count.
   PackedItems Items(size_t index) const;
-  // Two arguments: a kernel's rank, key material.
+  // Two arguments: a kernel's rank; key material, or the id of a seed set whose PRF to copy.
   Prf NewPrf(size_t index) const;
+  // Four arguments, in FuseShape's order.
+  FuseShape Fuse(size_t index) const {
+    return {Integer(index), Integer(index + 1), Integer(index + 2), Integer(index + 3)};
+  }
 
   Resource& OpenFilter(size_t index) const;
   const Target& OpenTarget(size_t index) const;
   Stack& OpenStack(size_t index) const;
   FilterSnapshot& OpenSnapshot(size_t index) const;
   const Prf& OpenPrf(size_t index) const;
+  std::shared_ptr<SeedSet> OpenSeeds(size_t index) const;
 
   // Hands `resource` to the object in argument 0, and returns its id.
   Napi::Value Adopt(Resource resource) const;

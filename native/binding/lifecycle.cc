@@ -6,6 +6,7 @@
 #include "core/registry.h"
 #include "filters/bloom.h"
 #include "filters/cuckoo.h"
+#include "filters/fuse.h"
 
 namespace kf {
 namespace {
@@ -34,7 +35,7 @@ Napi::Value KernelName(const Arguments& args) {
   return kernel != nullptr ? Napi::String::New(args.env(), kernel->name) : args.env().Undefined();
 }
 
-// Both openers start with (owner, kernel, material, maxItemBytes, maxOperations, maxCount).
+// The openers start with (owner, kernel, material, maxItemBytes, maxOperations, maxCount).
 Napi::Value Open(const Arguments& args, std::unique_ptr<Table> table) {
   return args.Adopt(Holding(
       std::make_shared<Filter>(args.NewPrf(1), std::move(table), args.Size(3), args.Limit(4))));
@@ -51,6 +52,9 @@ Napi::Value OpenCuckoo(const Arguments& args) {
   return Open(args, MakeCuckooTable({args.Integer(6), args.Integer(7), args.Integer(8),
                                      args.Integer(9), args.Limit(5)}));
 }
+
+// (..., fingerprintBits, shards, segments, segmentLength)
+Napi::Value OpenStatic(const Arguments& args) { return Open(args, MakeFuseTable(args.Fuse(6))); }
 
 // (owner, kernel, material)
 Napi::Value OpenPrf(const Arguments& args) {
@@ -204,6 +208,7 @@ void ExportLifecycle(Exports& exports) {
   exports.Add<KernelName>("kernelName");
   exports.Add<OpenBloom>("openBloom");
   exports.Add<OpenCuckoo>("openCuckoo");
+  exports.Add<OpenStatic>("openStatic");
   exports.Add<OpenPrf>("openPrf");
   exports.Add<OpenStack>("openStack");
   exports.Add<ReadStack>("readStack");

@@ -9,5 +9,6 @@ void ExportSingle(Exports& exports);
 void ExportBatch(Exports& exports);
 void ExportEncode(Exports& exports);
 void ExportLifecycle(Exports& exports);
+void ExportSeeds(Exports& exports);
 
 }  // namespace kf

@@ -10,14 +10,16 @@
 #include <vector>
 
 #include "binding/target.h"
+#include "core/seed_set.h"
 #include "platform/secret.h"
 
 namespace kf {
 
-// One of the four pointers is set, or none after close.
+// One of the pointers is set, or none after close.
 struct Resource : Target {
   std::unique_ptr<FilterSnapshot> snapshot;
   std::unique_ptr<Prf> prf;
+  std::shared_ptr<SeedSet> seeds;
 };
 
 // Kept between calls that encode a batch's text.

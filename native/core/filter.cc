@@ -64,7 +64,7 @@ void Filter::SeedTile(const ItemTile& tile, Block* seeds) const {
   for (size_t at = 0; at < tile.count; at += kMaxLanes) {
     const size_t count = std::min(kMaxLanes, tile.count - at);
     prf_.Seed(tile.Slice(at, count), seeds + at);
-    table_->Anticipate(seeds + at, count);
+    table_->Anticipate(prf_.expander(), seeds + at, count);
   }
 }
 
@@ -74,6 +74,17 @@ BatchResult Filter::RunMany(Verb verb, const PackedItems& items, uint8_t* out, b
     SeedTile(tile, seeds);
     return RunTile(verb, seeds, tile.count, out + first, enforce);
   });
+}
+
+bool Filter::HoldsAll(const Block* seeds, size_t count) {
+  for (size_t first = 0; first < count; first += kTileItems) {
+    const size_t size = std::min(kTileItems, count - first);
+    uint8_t found[kTileItems];
+    const Access access(*this, Access::kRead);
+    table_->HasMany(prf_.expander(), seeds + first, size, found);
+    if (std::memchr(found, 0, size) != nullptr) return false;
+  }
+  return true;
 }
 
 State Filter::ReadState() const {

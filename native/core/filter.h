@@ -49,6 +49,9 @@ class Filter {
   // What a loop of Run would do. Other threads get a turn between tiles.
   BatchResult RunMany(Verb verb, const PackedItems& items, uint8_t* out, bool enforce);
 
+  // Whether a query finds each of these seeds. They count as no operations.
+  bool HoldsAll(const Block* seeds, size_t count);
+
   State GetState();
   void SetCounters(const Counters& counters);
 

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 
+#include "filters/fields.h"
 #include "platform/bits.h"
 
 namespace kf {
@@ -15,7 +16,7 @@ class BucketLayout {
   BucketLayout(unsigned slots, unsigned tag_bits)
       : tag_bits_(tag_bits),
         bucket_bits_(slots * tag_bits),
-        tag_mask_(~uint64_t{0} >> (64 - tag_bits)),
+        tag_mask_(LowBits(tag_bits)),
         group_bits_(bucket_bits_) {
     while (group_bits_ > 64) group_bits_ /= 2;
     for (unsigned bit = 0; bit < group_bits_; bit += tag_bits) low_bits_ |= uint64_t{1} << bit;
@@ -34,7 +35,9 @@ class BucketLayout {
   }
 
   // Whether each bucket lies within the eight bytes from its first, as 4 slots of up to 16 bits do.
-  bool IsNarrow() const { return bucket_bits_ <= 57 || bucket_bits_ == 60 || bucket_bits_ == 64; }
+  bool IsNarrow() const {
+    return bucket_bits_ <= FieldBitsWithin(8) || bucket_bits_ == 60 || bucket_bits_ == 64;
+  }
 
   // Whether either bucket holds `tag`, with no branch on their contents. kNarrow needs IsNarrow().
   template <bool kNarrow>
@@ -42,15 +45,15 @@ class BucketLayout {
     const uint64_t pattern = tag * low_bits_;
     if constexpr (kNarrow) {
       const auto matches = [&](uint64_t position) {
-        return ZeroTags((Load64(table + (position >> 3)) >> (position & 7)) ^ pattern);
+        return ZeroTags(BitsAt<8>(table, position) ^ pattern);
       };
       return (matches(Position(a, 0)) | matches(Position(b, 0))) != 0;
     }
     uint64_t matches = 0;
     unsigned bit = 0;
     do {
-      matches |= ZeroTags(WordAt(table, Position(a, 0) + bit) ^ pattern) |
-                 ZeroTags(WordAt(table, Position(b, 0) + bit) ^ pattern);
+      matches |= ZeroTags(BitsAt(table, Position(a, 0) + bit) ^ pattern) |
+                 ZeroTags(BitsAt(table, Position(b, 0) + bit) ^ pattern);
       bit += group_bits_;
     } while (bit < bucket_bits_);
     return matches != 0;
@@ -60,35 +63,20 @@ class BucketLayout {
   KF_INLINE uint64_t FirstFree(const uint8_t* table, uint64_t bucket) const {
     for (unsigned bit = 0; bit < bucket_bits_; bit += group_bits_) {
       const uint64_t group = Position(bucket, 0) + bit;
-      const uint64_t empty = ZeroTags(WordAt(table, group));
+      const uint64_t empty = ZeroTags(BitsAt(table, group));
       if (empty != 0) return group + LowestOne(empty) + 1 - tag_bits_;
     }
     return kNone;
   }
 
   KF_INLINE uint64_t Get(const uint8_t* table, uint64_t position) const {
-    return WordAt(table, position) & tag_mask_;
+    return BitsAt(table, position) & tag_mask_;
   }
 
   // The bytes, from position / 8, that hold the slot.
   size_t BytesAt(uint64_t position) const { return ((position & 7) + tag_bits_ + 7) / 8; }
 
-  // XORs `change` into the slot.
-  static KF_INLINE void Flip(uint8_t* table, uint64_t position, uint64_t change) {
-    uint8_t* at = table + (position >> 3);
-    const unsigned shift = position & 7;
-    Store64(at, Load64(at) ^ (change << shift));
-    at[8] ^= static_cast<uint8_t>(change >> 1 >> (63 - shift));
-  }
-
  private:
-  // The 64 bits that start at any bit position. The double shift avoids shifting by 64.
-  static KF_INLINE uint64_t WordAt(const uint8_t* table, uint64_t position) {
-    const uint8_t* at = table + (position >> 3);
-    const unsigned shift = position & 7;
-    return (Load64(at) >> shift) | (uint64_t{at[8]} << 1 << (63 - shift));
-  }
-
   // Marks the top bit of zero tags. A borrow may also mark tags above a zero one, so only "any"
   // and "lowest" are exact. Bits beyond the group cannot reach it.
   KF_INLINE uint64_t ZeroTags(uint64_t word) const {

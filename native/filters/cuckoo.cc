@@ -14,8 +14,6 @@ constexpr uint64_t kMaxKicks = 100000;
 constexpr size_t kStashBytes = 8;
 constexpr size_t kLeadItems = 8;
 
-constexpr bool IsPowerOfTwo(uint64_t value) { return value != 0 && (value & (value - 1)) == 0; }
-
 // SplitMix64's finaliser. It needs no key: its input is already PRF output.
 KF_INLINE uint64_t Mix(uint64_t tag) {
   tag = (tag ^ (tag >> 30)) * 0xbf58476d1ce4e5b9;
@@ -46,7 +44,7 @@ class CuckooTable final : public Table {
     return AddAt(Locate(seed), expander, seed);
   }
 
-  void Anticipate(const Block* seeds, size_t count) const override {
+  void Anticipate(const Expander& /*expander*/, const Block* seeds, size_t count) const override {
     for (size_t i = 0; i < count; ++i) Request(Locate(seeds[i]));
   }
 
@@ -133,7 +131,7 @@ class CuckooTable final : public Table {
 
   KF_INLINE void Flip(uint64_t position, uint64_t change) {
     image_.WillChange(position >> 3, layout_.BytesAt(position));
-    BucketLayout::Flip(image_.data(), position, change);
+    FlipBits(image_.data(), position, change);
   }
 
   KF_INLINE bool PlaceIn(uint64_t bucket, uint64_t tag) {

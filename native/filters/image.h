@@ -45,4 +45,17 @@ class Image {
   std::vector<Snapshot*> snapshots_;
 };
 
+// Zeroed working memory, had in the same way: with huge pages, and given back at once.
+template <class T>
+class Scratch {
+ public:
+  explicit Scratch(size_t count) : image_(uint64_t{count} * sizeof(T)) {}
+
+  T* data() { return reinterpret_cast<T*>(image_.data()); }
+  size_t size() const { return image_.size() / sizeof(T); }
+
+ private:
+  Image image_;
+};
+
 }  // namespace kf

@@ -1,4 +1,4 @@
-// What Bloom and cuckoo tables have in common. A table is not thread-safe; Filter guards it.
+// What all tables have in common. A table is not thread-safe; Filter guards it.
 #pragma once
 
 #include <cstdint>
@@ -23,8 +23,9 @@ class Table {
   // The paper's Qry and then, for an absent item, its Up: kYes, kNo or kFull.
   virtual Status Add(const Expander& expander, const Block& seed) = 0;
 
-  // Starts loading what these seeds will need first. It reads nothing, so it needs no lock.
-  virtual void Anticipate(const Block* seeds, size_t count) const = 0;
+  // Starts loading what these seeds will need first. It reads nothing that a call could be
+  // changing, so it needs no lock.
+  virtual void Anticipate(const Expander& expander, const Block* seeds, size_t count) const = 0;
 
   // Both take at most kTileItems seeds and write 0 or 1 for each.
   virtual void HasMany(const Expander& expander, const Block* seeds, size_t count,

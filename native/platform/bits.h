@@ -36,6 +36,8 @@ KF_INLINE uint64_t Load64(const uint8_t* from) {
 
 KF_INLINE void Store64(uint8_t* to, uint64_t word) { std::memcpy(to, &word, sizeof word); }
 
+constexpr bool IsPowerOfTwo(uint64_t value) { return value != 0 && (value & (value - 1)) == 0; }
+
 // floor(word * range / 2^64)
 KF_INLINE uint64_t Scale(uint64_t word, uint64_t range) {
 #if defined(__SIZEOF_INT128__)

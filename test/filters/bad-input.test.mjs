@@ -236,11 +236,15 @@ it('the addon itself survives any arguments', () => {
     ];
     const mailbox = addon.openMailbox(new Uint32Array(new SharedArrayBuffer(8)));
     const tally = { returned: 0, refused: 0 };
-    const edits = fc.array(fc.tuple(fc.nat(9), fc.nat(junk.length - 1)), { maxLength: 3 });
+    const edits = fc.array(fc.tuple(fc.nat(10), fc.nat(junk.length - 1)), { maxLength: 3 });
     for (const [round, changes] of fc.sample(edits, { seed: 3, numRuns: 3000 }).entries()) {
       const bloom = [owner, 0, material, 100, Infinity, Infinity, 999, 3, Infinity];
       const cuckoo = [owner, 0, material, 100, 50, Infinity, 9, 4, 13, 5];
-      const id = round % 2 ? addon.openBloom(...bloom) : addon.openCuckoo(...cuckoo);
+      const shape = [1 + (round % 64), 1 + (round & 1), 5, 8];
+      const fuse = [owner, 0, material, 100, Infinity, Infinity, ...shape];
+      const id = [() => addon.openBloom(...bloom), () => addon.openCuckoo(...cuckoo), () => addon.openStatic(...fuse)][(round >> 3) % 3]();
+      const seeds = addon.openSeeds(owner, 0, material);
+      const done = round & 4 ? () => {} : undefined;
       const prf = addon.openPrf(owner, 0, material);
       const snapshot = addon.openSnapshot(owner, id, new Float64Array(6));
       const stacking = [owner, Uint32Array.of(id, addon.openBloom(...bloom), id), round & 2, 40];
@@ -250,6 +254,8 @@ it('the addon itself survives any arguments', () => {
       mailbox[0] = [id, stack, prf, snapshot, 2 ** 32 - 1][round % 5];
       const valid = {
         kernelName: [0], openBloom: bloom, openCuckoo: cuckoo, openPrf: [owner, 0, material],
+        openStatic: fuse, openSeeds: [owner, 0, seeds], collectSeeds: [seeds, ...batch, 100, done], appendSeeds: [seeds, material],
+        settleSeeds: [seeds, 1, 2, done], solveShard: [seeds, id, ...shape, 0, 0, 2, done], readSeeds: [seeds, 0, new Uint8Array(32)], clearSeeds: [seeds],
         openMailbox: [mailbox], addPosted: ['a'], hasPosted: [material],
         add: [target, ' aB.', round % 32], has: [target, material, 0], run: [target, round & 1, ...batch, out],
         runAsync: [target, 1, ...batch, () => {}], openStack: stacking, readStack: [stack, 0, new Float64Array(2)],

@@ -19,11 +19,19 @@ import {
 } from '../input.js';
 import { explainRefusal, itemsOf, reportIntake } from '../intake.js';
 import { type KeyFlags, needKey } from '../key-file.js';
-import { Progress } from '../output.js';
+import { Progress, warn } from '../output.js';
+import { buildStatic, type StaticFlags } from '../static-build.js';
 import { checkTarget, type SaveFlags, saveTo } from '../target.js';
 import type { SizingFlags } from './plan.js';
 
-interface BuildFlags extends KeyFlags, NameFlags, SaveFlags, InputFlags, ItemFlags, SizingFlags {
+interface BuildFlags
+  extends KeyFlags,
+    NameFlags,
+    SaveFlags,
+    InputFlags,
+    ItemFlags,
+    SizingFlags,
+    StaticFlags {
   readonly out: string;
   readonly kind: Kind;
   readonly capacity?: number;
@@ -71,8 +79,18 @@ async function firstLook(
   return [isBytes, whole()];
 }
 
+function checkKindFlags({ kind, capacity, maxBuildBytes, tempDir }: BuildFlags): void {
+  if (kind !== 'static' && (maxBuildBytes ?? tempDir) !== undefined) {
+    throw new CliError('--max-build-bytes and --temp-dir go only with --kind static.');
+  }
+  if (kind === 'static' && capacity !== undefined) {
+    warn('--capacity is ignored: a static filter is as large as its list, and takes no adds.');
+  }
+}
+
 export async function build(inputs: string[], flags: BuildFlags): Promise<void> {
-  const { out, rate, maxOperations, frozen, salt } = flags;
+  checkKindFlags(flags);
+  const { kind, out, rate, maxOperations, frozen, salt } = flags;
   const name = readName(flags.name);
   const listOptions = listOptionsOf(flags);
   const key = await needKey(flags);
@@ -84,25 +102,20 @@ export async function build(inputs: string[], flags: BuildFlags): Promise<void> 
   );
   await checkTarget(out, [...mayBeOut.map(({ name }) => name), flags.keyFile]);
   const listRules = itemRulesOf(flags);
-  const counted =
-    flags.capacity === undefined ? await countItems(sources, listOptions, listRules) : undefined;
+  const mustCount = kind !== 'static' && flags.capacity === undefined;
+  const counted = mustCount ? await countItems(sources, listOptions, listRules) : undefined;
   const capacity = flags.capacity ?? Math.max(1, counted ?? 0);
 
   const list = openList(sources, listOptions, listRules);
   const [isBytes, batches] = await firstLook(list.batches());
   const rules = itemRulesOf({ ...flags, hex: flags.hex || flags.format === 'pwned' || isBytes });
-  const items = itemsOf(batches, new Progress('Adding', counted));
-  const options = {
-    key,
-    name,
-    capacity,
-    falsePositiveRate: rate,
-    maxOperations,
-    frozen,
-    salt,
-    ...rules,
-  };
-  const filter = await TABLE_CLASSES[flags.kind].fromAsync(items, options).catch(explainRefusal);
+  const items = itemsOf(batches, new Progress(kind === 'static' ? 'Reading' : 'Adding', counted));
+  const options = { key, name, falsePositiveRate: rate, maxOperations, salt, ...rules };
+  const building =
+    kind === 'static'
+      ? buildStatic(items, options, flags)
+      : TABLE_CLASSES[kind].fromAsync(items, { ...options, capacity, frozen });
+  const filter = await building.catch(explainRefusal);
   await saveTo(out, filter, flags);
   await reportIntake(flags, out, filter, filter.count, list);
 }

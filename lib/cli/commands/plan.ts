@@ -42,8 +42,12 @@ export function plan(flags: SizingFlags & { capacity: number }): Promise<void> {
     row('size', ({ bytes }) => formatBytes(bytes)),
     row('bits per item', ({ bytes }) => ((8 * bytes) / capacity).toFixed(1)),
     row('against an unprotected filter', ({ overhead }) => `${overhead.toFixed(2)}x`),
-    row('shape', ({ params }) => describeParams(params)),
   ]);
+  const shapes = formatTable(
+    plans.flatMap((each) =>
+      each instanceof Error ? [] : [[`${kindOf(each.params).title}:`, describeParams(each.params)]],
+    ),
+  );
   const promise = describePromise(capacity, rate, maxOperations);
   const refusals = plans.filter((each) => each instanceof Error).map(describeFailure);
   const byKind = plans.map((each, i) => [
@@ -53,6 +57,6 @@ export function plan(flags: SizingFlags & { capacity: number }): Promise<void> {
   return report(
     flags,
     { capacity, falsePositiveRate: rate, maxOperations, promise, ...Object.fromEntries(byKind) },
-    [table, promise.replaceAll('. ', '.\n'), ...refusals].join('\n\n'),
+    [table, shapes, promise.replaceAll('. ', '.\n'), ...refusals].join('\n\n'),
   );
 }

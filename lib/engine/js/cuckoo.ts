@@ -1,6 +1,6 @@
 import { type CuckooParams, STASH_BYTES } from '../../kinds/cuckoo.js';
 import { Table } from './table.js';
-import { type Expander, scaleAt, scaleMixed } from './words.js';
+import { type Expander, masksOf, scaleAt, scaleMixed } from './words.js';
 
 const HALF = 2 ** 32;
 
@@ -33,26 +33,8 @@ export class CuckooTable extends Table {
     super(params, maxCount);
     this.#params = params;
     this.#pairsByXor = 2 ** Math.round(Math.log2(params.buckets)) === params.buckets;
-    this.#lowMask = (2 ** Math.min(32, params.tagBits) - 1) | 0;
-    this.#highMask = (2 ** Math.max(0, params.tagBits - 32) - 1) | 0;
+    [this.#lowMask, this.#highMask] = masksOf(params.tagBits);
     this.#stashAt = this.image.size - STASH_BYTES;
-  }
-
-  /** The 32 bits that start at any bit position. */
-  #bitsAt(position: number): number {
-    const { view } = this.image;
-    const at = Math.floor(position / 8);
-    const shift = position & 7;
-    return (view.getUint32(at, true) >>> shift) | ((view.getUint8(at + 4) << 1) << (31 - shift));
-  }
-
-  #flip(position: number, change: number): void {
-    const { view } = this.image;
-    const at = Math.floor(position / 8);
-    const shift = position & 7;
-    this.image.willChange(at, 5);
-    view.setInt32(at, view.getInt32(at, true) ^ (change << shift), true);
-    view.setUint8(at + 4, view.getUint8(at + 4) ^ ((change >>> 1) >>> (31 - shift)));
   }
 
   /** The bit position of the bucket's first slot that holds this value, or -1. */
@@ -60,18 +42,18 @@ export class CuckooTable extends Table {
     const { slots, tagBits } = this.#params;
     let position = bucket * slots * tagBits;
     for (let slot = 0; slot < slots; slot++, position += tagBits) {
-      if (((this.#bitsAt(position) ^ low) & this.#lowMask) !== 0) continue;
-      if (((this.#bitsAt(position + 32) ^ high) & this.#highMask) === 0) return position;
+      if (((this.image.bitsAt(position) ^ low) & this.#lowMask) !== 0) continue;
+      if (((this.image.bitsAt(position + 32) ^ high) & this.#highMask) === 0) return position;
     }
     return -1;
   }
 
   /** Exchanges the tag in hand with the one in a slot. */
   #swap(position: number): void {
-    const low = this.#bitsAt(position) & this.#lowMask;
-    const high = this.#bitsAt(position + 32) & this.#highMask;
-    this.#flip(position, low ^ tag[0]);
-    if (this.#highMask !== 0) this.#flip(position + 32, high ^ tag[1]);
+    const low = this.image.bitsAt(position) & this.#lowMask;
+    const high = this.image.bitsAt(position + 32) & this.#highMask;
+    this.image.flip(position, low ^ tag[0]);
+    if (this.#highMask !== 0) this.image.flip(position + 32, high ^ tag[1]);
     tag[0] = low;
     tag[1] = high;
   }
@@ -144,8 +126,8 @@ export class CuckooTable extends Table {
       bucket = this.#otherBucket(bucket);
       if (this.#placeIn(bucket)) return;
     }
-    this.#flip(this.#stashAt * 8, tag[0]);
-    this.#flip(this.#stashAt * 8 + 32, tag[1]);
+    this.image.flip(this.#stashAt * 8, tag[0]);
+    this.image.flip(this.#stashAt * 8 + 32, tag[1]);
   }
 
   isFull(): boolean {

@@ -25,6 +25,7 @@ import {
 import { BloomTable } from './bloom.js';
 import { CuckooTable } from './cuckoo.js';
 import { JsPrf } from './prf.js';
+import { StaticTable } from './static.js';
 import type { Table } from './table.js';
 import { encodeText } from './text.js';
 import { forEachTile } from './tiles.js';
@@ -34,6 +35,7 @@ type TableClass<Params> = new (params: Params, maxCount: number, maxSetBits: num
 const TABLES: { [Params in FilterParams as Params['kind']]: TableClass<Params> } = {
   bloom: BloomTable,
   cuckoo: CuckooTable,
+  static: StaticTable,
 };
 
 const textBytes = new Uint8Array(4096);
@@ -107,6 +109,13 @@ export class JsTable implements EngineTable {
     return forEachTile(this.#prf, items, this.#config.maxItemBytes, (seeds, first, count) =>
       this.#runTile(verb, seeds, count, out.subarray(first)),
     );
+  }
+
+  /** Whether a query finds each of these seeds. They count as no operations. */
+  holdsAll(seeds: DataView): boolean {
+    const found = new Uint8Array(seeds.byteLength / 16);
+    this.#table.hasMany(this.#prf, seeds, found.length, found);
+    return !found.includes(0);
   }
 
   enforceBudget(enforce: boolean): void {

@@ -3,6 +3,7 @@ import { badOffsets, countWellPlaced, type Packed } from '../../items/packed.js'
 import { type Engine, type Prf, YES } from '../engine.js';
 import { JsTable } from './engine-table.js';
 import { JsPrf } from './prf.js';
+import { JsSeedSet } from './seeds.js';
 import { JsStack } from './stack.js';
 import { encodeJoined } from './text.js';
 import { forEachTile } from './tiles.js';
@@ -32,6 +33,7 @@ export const jsEngine: Engine = {
     const prf = new JsPrf(material);
     return { words: (items, blocks) => words(prf, items, blocks), close: () => prf.close() };
   },
+  openSeeds: (material) => new JsSeedSet(material),
   encodeJoined,
   countWellPlaced,
 };

@@ -19,6 +19,24 @@ export class Image {
     return new Uint8Array(this.view.buffer, offset, Math.min(length, this.size - offset));
   }
 
+  /** The 32 bits that start at any bit position. */
+  bitsAt(position: number): number {
+    const { view } = this;
+    const at = Math.floor(position / 8);
+    const shift = position & 7;
+    return (view.getUint32(at, true) >>> shift) | ((view.getUint8(at + 4) << 1) << (31 - shift));
+  }
+
+  /** XORs `change` into the 32 bits that start at any bit position. */
+  flip(position: number, change: number): void {
+    const { view } = this;
+    const at = Math.floor(position / 8);
+    const shift = position & 7;
+    this.willChange(at, 5);
+    view.setInt32(at, view.getInt32(at, true) ^ (change << shift), true);
+    view.setUint8(at + 4, view.getUint8(at + 4) ^ ((change >>> 1) >>> (31 - shift)));
+  }
+
   copyFrom(twin: Image): void {
     const step = 2 ** 30;
     for (let at = 0; at < this.size; at += step) this.window(at, step).set(twin.window(at, step));

@@ -3,7 +3,7 @@ import { MISMATCH, type Status } from '../engine.js';
 import { Image } from './image.js';
 import type { Expander } from './words.js';
 
-/** What Bloom and cuckoo tables have in common. They see seeds, 16 bytes each, never items. */
+/** What all tables have in common. They see seeds, 16 bytes each, never items. */
 export abstract class Table {
   readonly image: Image;
   count = 0;

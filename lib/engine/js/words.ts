@@ -45,6 +45,11 @@ export function scaleMixed(tagLow: number, tagHigh: number, range: number): numb
   return scale((low ^ ((low >>> 31) | (high << 1))) >>> 0, (high ^ (high >>> 31)) >>> 0, range);
 }
 
+/** The masks of the low and the high half of a field of up to 64 bits. */
+export function masksOf(bits: number): [low: number, high: number] {
+  return [(2 ** Math.min(32, bits) - 1) | 0, (2 ** Math.max(0, bits - 32) - 1) | 0];
+}
+
 export function countOnes(word: number): number {
   const pairs = word - ((word >>> 1) & 0x55555555);
   const nibbles = (pairs & 0x33333333) + ((pairs >>> 2) & 0x33333333);

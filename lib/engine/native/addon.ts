@@ -10,10 +10,15 @@ type Steps = number;
 /** The addon normalises only short ASCII strings, and answers this to others. */
 export const NOT_ASCII = 8;
 export type SingleStatus = Status | typeof NOT_ASCII;
+/** Subkeys, or the seed set whose PRF to copy. */
+export type Material = Uint8Array | Id;
+/** Without it, the call runs at once and returns the numbers. With it, none mean that memory ran out. */
+export type Done = ((numbers: Float64Array) => void) | undefined;
+type Fuse = [fingerprintBits: number, shards: number, segments: number, segmentLength: number];
 export type Opening = [
   owner: object,
   kernel: number,
-  material: Uint8Array,
+  material: Material,
   maxItemBytes: number,
   maxOperations: number,
   maxCount: number,
@@ -27,6 +32,8 @@ export interface Addon {
   openCuckoo(
     ...args: [...Opening, buckets: number, slots: number, tagBits: number, maxKicks: number]
   ): Id;
+  openStatic(...args: [...Opening, ...Fuse]): Id;
+  openSeeds(owner: object, kernel: number, material: Material): Id;
   openPrf(owner: object, kernel: number, material: Uint8Array): Id;
   openStack(owner: object, newestFirst: Uint32Array, refreshes: 0 | 1, maxOperations: number): Id;
   openSnapshot(owner: object, id: Id, state: Float64Array): Id;
@@ -56,6 +63,17 @@ export interface Addon {
     ends: Uint32Array,
     out: Uint8Array,
   ): number;
+
+  collectSeeds(id: Id, ...args: [...Batch, maxItemBytes: number, done: Done]): Float64Array;
+  settleSeeds(id: Id, skip: number, bits: number, done: Done): Float64Array;
+  solveShard(
+    id: Id,
+    table: Id,
+    ...args: [...Fuse, shard: number, first: number, end: number, done: Done]
+  ): Float64Array;
+  appendSeeds(id: Id, seeds: Uint8Array): void;
+  readSeeds(id: Id, first: number, out: Uint8Array): void;
+  clearSeeds(id: Id): void;
 
   readStack(id: Id, retire: 0 | 1, tally: Float64Array): void;
   merge(id: Id, other: Id): Status;

@@ -1,11 +1,12 @@
 import type { ItemRules } from '../../items/item.js';
 import { stepBits } from '../../items/normalize.js';
-import type { FilterParams } from '../../kinds/index.js';
-import type { Engine, EngineTable, KernelName, Prf, TableConfig } from '../engine.js';
-import type { Addon, Opening } from './addon.js';
+import type { Engine, KernelName, Prf } from '../engine.js';
+import type { Addon } from './addon.js';
 import { openMailbox } from './answerer.js';
 import { givesKnownAnswer } from './known-answer.js';
 import { HOW_TO_COMPILE, loadAddon } from './loader.js';
+import { openTable } from './open.js';
+import { openSeeds } from './seeds.js';
 import { NativeStack } from './stack.js';
 import { NativeTable } from './table.js';
 
@@ -14,28 +15,6 @@ export interface NativeSupport {
   readonly engines: readonly Engine[];
   /** Why there are none, or ''. */
   readonly problem: string;
-}
-
-type Opener<Params> = (
-  addon: Addon,
-  common: Opening,
-  params: Params,
-  config: TableConfig,
-) => number;
-
-const OPENERS: { [Params in FilterParams as Params['kind']]: Opener<Params> } = {
-  bloom: (addon, common, { bits, hashes }, { maxSetBits }) =>
-    addon.openBloom(...common, bits, hashes, maxSetBits),
-  cuckoo: (addon, common, { buckets, slots, tagBits, maxKicks }) =>
-    addon.openCuckoo(...common, buckets, slots, tagBits, maxKicks),
-};
-
-function open(addon: Addon, rank: number, config: TableConfig, material: Uint8Array): EngineTable {
-  const { params, maxItemBytes, maxOperations, maxCount } = config;
-  const owner = {};
-  const common: Opening = [owner, rank, material, maxItemBytes, maxOperations, maxCount];
-  const opener = OPENERS[params.kind] as Opener<FilterParams>;
-  return new NativeTable(addon, owner, opener(addon, common, params, config), config.normalize);
 }
 
 function openPrf(addon: Addon, rank: number, material: Uint8Array): Prf {
@@ -55,9 +34,10 @@ function nativeEngine(addon: Addon, kernel: KernelName, rank: number): Engine {
   return {
     name: 'native',
     kernel,
-    open: (config, material) => open(addon, rank, config, material),
+    open: (config, material) => openTable(addon, rank, config, material),
     openStack: (layers, config) => NativeStack.open(addon, layers, config),
     openPrf: (material) => openPrf(addon, rank, material),
+    openSeeds: (material) => openSeeds(addon, rank, material),
     attach(token) {
       const owner = {};
       const id = addon.attach(owner, token);

@@ -1,0 +1,187 @@
+// StaticFilter.fromAsync
+import { accessSync, constants } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { SEED_BYTES, type SeedSet, type Shard } from '../../engine/seeds.js';
+import type { Source } from '../../items/source.js';
+import { readPath } from '../../storage/paths.js';
+import { readSignal, throwIfAborted } from '../../support/abort.js';
+import { poolThreads } from '../../support/host.js';
+import { everyInLanes } from '../../support/queue.js';
+import {
+  type Options,
+  optionalFunction,
+  optionalInteger,
+  readOptions,
+} from '../../support/validate.js';
+import type { KeyedTable } from '../../tables/keyed-table.js';
+import { BACKGROUND_STEP } from '../async.js';
+import { forEachBatch } from '../intake.js';
+import { stepsOf } from '../steps.js';
+import { Draft, isSolved, partBitsFor, STATIC_OPTIONS, shardsOf } from './draft.js';
+import { GROUP_BITS, MAX_GROUPS, Spill } from './spill.js';
+
+/** How far a static build has got. */
+export interface BuildProgress {
+  /** Counting comes only after a spill. Solving starts over in the rare case that a shape fails. */
+  readonly phase: 'reading' | 'counting' | 'solving';
+  /** Items, within this phase. */
+  readonly done: number;
+  /** Not known while reading. */
+  readonly total?: number;
+}
+
+const DEFAULT_MAX_BUILD_BYTES = 256 * 2 ** 20;
+/** Settling copies the seeds. */
+const BYTES_PER_ITEM = 2 * SEED_BYTES;
+
+class AsyncBuild {
+  readonly #signal: AbortSignal | undefined;
+  readonly #onProgress: ((progress: BuildProgress) => void) | undefined;
+  readonly #maxHeld: number;
+  readonly #tempDir: string | undefined;
+  readonly #draft: Draft;
+  readonly #lanes: number;
+  #spill: Spill | undefined;
+  /** How many of the items collected have left memory. */
+  #spilled = 0;
+
+  constructor(options: Options) {
+    this.#signal = readSignal(options.signal);
+    this.#onProgress = optionalFunction('onProgress', options.onProgress);
+    const maxBytes =
+      optionalInteger('maxBuildBytes', options.maxBuildBytes, 1) ?? DEFAULT_MAX_BUILD_BYTES;
+    this.#maxHeld = maxBytes / BYTES_PER_ITEM;
+    this.#tempDir = options.tempDir === undefined ? undefined : readPath(options.tempDir);
+    // Now, and not after the first millions of items.
+    if (this.#tempDir) accessSync(this.#tempDir, constants.W_OK);
+    throwIfAborted(this.#signal);
+    this.#draft = new Draft(options);
+    this.#lanes = this.#draft.engine.name === 'native' ? poolThreads() : 1;
+  }
+
+  async run(items: unknown): Promise<KeyedTable> {
+    const draft = this.#draft;
+    try {
+      await forEachBatch(items, draft.rules, this.#signal, (source) => this.#collect(source));
+      await (this.#spill ? this.#solveSpilled(this.#spill) : this.#solveHeld());
+      throwIfAborted(this.#signal);
+      return draft.finish();
+    } finally {
+      draft.close();
+      await this.#spill?.close();
+    }
+  }
+
+  get #held(): number {
+    return this.#draft.collected - this.#spilled;
+  }
+
+  async #collect(source: Source): Promise<void> {
+    const draft = this.#draft;
+    for (const { items, failure } of stepsOf(source, BACKGROUND_STEP, 1, draft)) {
+      throwIfAborted(this.#signal);
+      draft.record(await draft.seeds.collect(items, draft.rules.maxItemBytes).runInBackground());
+      if (failure) throw failure.error;
+      this.#onProgress?.({ phase: 'reading', done: draft.collected });
+      if (this.#held > this.#maxHeld) await this.#spillHeld();
+    }
+  }
+
+  async #spillHeld(): Promise<void> {
+    const { seeds, collected } = this.#draft;
+    this.#spill ??= await Spill.open(this.#tempDir ?? readPath(tmpdir()), this.#signal);
+    const bits = Math.max(GROUP_BITS, partBitsFor(this.#held));
+    await this.#spill.write(seeds, await seeds.settle(0, bits).runInBackground());
+    seeds.clear();
+    this.#spilled = collected;
+  }
+
+  /** Returns a function that reports so many more items done. */
+  #begin(phase: BuildProgress['phase'], total: number): (more: number) => void {
+    let done = 0;
+    this.#onProgress?.({ phase, done, total });
+    return (more) => {
+      done += more;
+      this.#onProgress?.({ phase, done, total });
+    };
+  }
+
+  async #solve(seeds: SeedSet, shard: Shard, advance: (more: number) => void): Promise<boolean> {
+    throwIfAborted(this.#signal);
+    if (!isSolved(await seeds.solve(shard).runInBackground())) return false;
+    advance(shard.end - shard.first);
+    return true;
+  }
+
+  async #solveHeld(): Promise<void> {
+    const { seeds } = this.#draft;
+    const starts = await seeds.settle(0, partBitsFor(this.#held)).runInBackground();
+    const count = starts[starts.length - 1];
+    for (const table of this.#draft.tables(count)) {
+      const [shards, advance] = [shardsOf(table, starts), this.#begin('solving', count)];
+      const solve = (i: number): Promise<boolean> => this.#solve(seeds, shards[i], advance);
+      if (await everyInLanes(shards.length, this.#lanes, solve)) return;
+    }
+  }
+
+  /** The shape depends on how many seeds are distinct, so the file is read once to count and once to solve. */
+  async #solveSpilled(spill: Spill): Promise<void> {
+    const draft = this.#draft;
+    await this.#spillHeld();
+    const roomy = draft.seeds;
+    draft.seeds = roomy.openEmpty();
+    roomy.close();
+
+    let count = 0;
+    const counted = this.#begin('counting', spill.size);
+    await this.#everyGroup(spill, spill.size, async ({ starts, read }) => {
+      count += starts[starts.length - 1];
+      counted(read);
+      return true;
+    });
+    for (const table of draft.tables(count)) {
+      const advance = this.#begin('solving', count);
+      const solveGroup = ({ seeds, starts, group, groups }: Group): Promise<boolean> => {
+        const shards = shardsOf(table, starts, group, groups);
+        return everyInLanes(shards.length, 1, (i) => this.#solve(seeds, shards[i], advance));
+      };
+      if (await this.#everyGroup(spill, count, solveGroup)) return;
+    }
+  }
+
+  /** Loads and settles the spilled seeds a group at a time: one shard's, or past MAX_GROUPS several. */
+  async #everyGroup(
+    spill: Spill,
+    items: number,
+    visit: (group: Group) => Promise<boolean>,
+  ): Promise<boolean> {
+    const groups = Math.min(this.#draft.definitionFor(items).params.shards, MAX_GROUPS);
+    const sets: SeedSet[] = [];
+    const load = async (group: number, lane: number): Promise<boolean> => {
+      sets[lane] ??= this.#draft.seeds.openEmpty();
+      const seeds = sets[lane];
+      const read = await spill.read(group, groups, seeds);
+      const starts = await seeds.settle(Math.log2(groups), partBitsFor(read)).runInBackground();
+      return visit({ seeds, starts, read, group, groups });
+    };
+    try {
+      return await spill.checkedPass(() => everyInLanes(groups, this.#lanes, load));
+    } finally {
+      for (const seeds of sets) seeds.close();
+    }
+  }
+}
+
+interface Group {
+  readonly seeds: SeedSet;
+  readonly starts: Float64Array;
+  /** Its seeds before repeats were dropped. */
+  readonly read: number;
+  readonly group: number;
+  readonly groups: number;
+}
+
+export async function buildStaticAsync(items: unknown, options: unknown): Promise<KeyedTable> {
+  const names = [...STATIC_OPTIONS, 'signal', 'maxBuildBytes', 'tempDir', 'onProgress'];
+  return new AsyncBuild(readOptions(options, names)).run(items);
+}

@@ -1,0 +1,28 @@
+// StaticFilter.from
+import { readSource } from '../../items/source.js';
+import { readOptions } from '../../support/validate.js';
+import type { KeyedTable } from '../../tables/keyed-table.js';
+import { type StepSize, stepsOf } from '../steps.js';
+import { Draft, isSolved, partBitsFor, STATIC_OPTIONS, shardsOf } from './draft.js';
+
+const WHOLE: StepSize = { items: Infinity, bytes: Infinity };
+
+export function buildStatic(items: unknown, options: unknown): KeyedTable {
+  const given = readOptions(options, STATIC_OPTIONS);
+  const source = readSource(items);
+  const draft = new Draft(given);
+  try {
+    const { seeds } = draft;
+    for (const run of stepsOf(source, WHOLE, 1, draft)) {
+      draft.record(seeds.collect(run.items, draft.rules.maxItemBytes).run());
+      if (run.failure) throw run.failure.error;
+    }
+    const starts = seeds.settle(0, partBitsFor(draft.collected)).run();
+    for (const table of draft.tables(starts[starts.length - 1])) {
+      if (shardsOf(table, starts).every((shard) => isSolved(seeds.solve(shard).run()))) break;
+    }
+    return draft.finish();
+  } finally {
+    draft.close();
+  }
+}

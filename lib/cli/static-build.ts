@@ -1,0 +1,34 @@
+// The part of `build` that is a static filter's own.
+import type { BuildProgress } from '../batch/static/async.js';
+import type { StaticOptions } from '../filters/options.js';
+import { StaticFilter } from '../filters/static.js';
+import type { Items } from '../items/packed.js';
+import { Progress } from './output.js';
+
+export interface StaticFlags {
+  readonly maxBuildBytes?: number;
+  readonly tempDir?: string;
+}
+
+export async function buildStatic(
+  items: AsyncIterable<Items>,
+  options: StaticOptions,
+  { maxBuildBytes, tempDir }: StaticFlags,
+): Promise<StaticFilter> {
+  let line: Progress | undefined;
+  const onProgress = ({ phase, done, total }: BuildProgress): void => {
+    if (phase === 'reading') return; // the list shows that, in lines
+    if (done === 0)
+      line = new Progress(phase === 'solving' ? 'Solving' : 'Counting', total, 'items');
+    line?.show(done);
+  };
+  try {
+    return await StaticFilter.fromAsync(items, { ...options, maxBuildBytes, tempDir, onProgress });
+  } catch (error) {
+    // Without its code, since this message says more than the general one for a full disk.
+    const { code, message } = error as NodeJS.ErrnoException;
+    throw code === 'ENOSPC' ? new Error(message) : error;
+  } finally {
+    line?.clear();
+  }
+}

@@ -1,0 +1,40 @@
+import { buildStaticAsync } from '../batch/static/async.js';
+import { buildStatic } from '../batch/static/sync.js';
+import type { Item } from '../items/item.js';
+import type { Items } from '../items/packed.js';
+import type { StaticParams } from '../kinds/static.js';
+import { TRUSTED } from './filter.js';
+import type { StaticAsyncOptions, StaticOptions } from './options.js';
+import { tableBase } from './table-class.js';
+
+/**
+ * The smallest filter, for a list that never changes: a keyed binary fuse filter. It is always
+ * frozen, and `count` is its distinct items.
+ *
+ * @example
+ * const blocked = StaticFilter.from(domains, { key, falsePositiveRate: 1e-6 });
+ * blocked.has('example.com');
+ */
+export class StaticFilter extends tableBase<StaticFilter, StaticParams>(
+  'static',
+  (table): StaticFilter => new StaticFilter(TRUSTED, table),
+) {
+  /** A filter that holds `items`, whatever their order and repeats. It needs 32 bytes an item meanwhile. */
+  static from(items: Items, options: StaticOptions): StaticFilter {
+    return new StaticFilter(TRUSTED, buildStatic(items, options));
+  }
+
+  /**
+   * `from` for a stream of items or batches, which it reads once. It works off the event loop, and
+   * past `maxBuildBytes` on disk.
+   *
+   * @example
+   * await StaticFilter.fromAsync(readList('hosts.txt', { format: 'hosts' }), { key, falsePositiveRate: 1e-6 });
+   */
+  static async fromAsync(
+    items: AsyncIterable<Item | Items> | Items,
+    options: StaticAsyncOptions,
+  ): Promise<StaticFilter> {
+    return new StaticFilter(TRUSTED, await buildStaticAsync(items, options));
+  }
+}

@@ -1,0 +1,120 @@
+#include "core/seed_set.h"
+
+#include <algorithm>
+#include <mutex>
+#include <new>
+#include <numeric>
+#include <stdexcept>
+
+#include "filters/fuse_solver.h"
+
+namespace kf {
+namespace {
+
+constexpr size_t kMaxSeeds = UINT32_MAX;
+
+// Copies the distinct seeds of `from` to `to`, and returns how many. `index` is working memory.
+size_t CopyDistinct(const Block* from, size_t count, Block* to, std::vector<uint32_t>& index) {
+  uint64_t cells = 1;
+  while (cells < uint64_t{4} * count) cells *= 2;
+  index.assign(static_cast<size_t>(cells), 0);
+  uint32_t kept = 0;
+  for (size_t i = 0; i < count; ++i) {
+    const Block seed = from[i];
+    for (uint64_t at = seed.word[1];; ++at) {
+      uint32_t& cell = index[static_cast<size_t>(at & (cells - 1))];
+      if (cell == 0) {
+        to[kept] = seed;
+        cell = ++kept;
+        break;
+      }
+      if (to[cell - 1].word[0] == seed.word[0] && to[cell - 1].word[1] == seed.word[1]) break;
+    }
+  }
+  return kept;
+}
+
+}  // namespace
+
+Block* SeedSet::Reserve(size_t more) {
+  if (more > kMaxSeeds - size_) throw std::bad_alloc();
+  if (size_ + more > seeds_->size()) {
+    // Generous, since pages that are never touched cost nothing.
+    auto grown = std::make_unique<Scratch<Block>>(std::max(size_ + more, 4 * size_));
+    std::copy_n(seeds_->data(), size_, grown->data());
+    seeds_ = std::move(grown);
+  }
+  return seeds_->data() + size_;
+}
+
+BatchResult SeedSet::Collect(const PackedItems& items, size_t max_item_bytes) {
+  const std::lock_guard<std::shared_mutex> lock(mutex_);
+  Block* room = Reserve(items.count);
+  return ForEachTile(items, max_item_bytes, [&](const ItemTile& tile, size_t first) {
+    prf_.Seed(tile, room + first);
+    size_ += tile.count;
+    return BatchResult{tile.count, Status::kYes};
+  });
+}
+
+void SeedSet::Append(const uint8_t* bytes, size_t count) {
+  const std::lock_guard<std::shared_mutex> lock(mutex_);
+  if (count > 0) std::memcpy(Reserve(count), bytes, count * kBlockBytes);
+  size_ += count;
+}
+
+void SeedSet::CheckRange(size_t first, size_t count) const {
+  if (first > size_ || count > size_ - first) throw std::out_of_range("There are fewer seeds");
+}
+
+void SeedSet::Read(size_t first, size_t count, uint8_t* bytes) const {
+  const std::shared_lock<std::shared_mutex> lock(mutex_);
+  CheckRange(first, count);
+  if (count > 0) std::memcpy(bytes, seeds_->data() + first, count * kBlockBytes);
+}
+
+void SeedSet::Clear() {
+  const std::lock_guard<std::shared_mutex> lock(mutex_);
+  size_ = 0;
+}
+
+std::vector<size_t> SeedSet::Settle(size_t skip, size_t bits) {
+  if (skip > kMaxPrefixBits || bits > kMaxPrefixBits) throw std::out_of_range("Too many bits");
+  const std::lock_guard<std::shared_mutex> lock(mutex_);
+  const size_t parts = size_t{1} << bits;
+  const auto part_of = [=](const Block& seed) { return seed.word[0] << skip >> 1 >> (63 - bits); };
+  Block* seeds = seeds_->data();
+  const size_t size = size_;
+
+  std::vector<size_t> ends(parts + 1);
+  for (size_t i = 0; i < size; ++i) ++ends[part_of(seeds[i]) + 1];
+  std::partial_sum(ends.begin(), ends.end(), ends.begin());
+  Scratch<Block> sorted(size);
+  for (size_t i = 0; i < size; ++i) sorted.data()[ends[part_of(seeds[i])]++] = seeds[i];
+
+  std::vector<size_t> starts(parts + 1);
+  std::vector<uint32_t> index;
+  for (size_t part = 0, first = 0; part < parts; first = ends[part++]) {
+    starts[part + 1] = starts[part] + CopyDistinct(sorted.data() + first, ends[part] - first,
+                                                   seeds + starts[part], index);
+  }
+  size_ = starts[parts];
+  return starts;
+}
+
+Solution SeedSet::Solve(const FuseLayout& layout, uint64_t shard, size_t first, size_t end,
+                        Filter& filter) const {
+  const std::shared_lock<std::shared_mutex> lock(mutex_);
+  CheckRange(first, end - first);
+  if (shard >= layout.shards()) throw std::out_of_range("There are fewer shards");
+  const Block* seeds = seeds_->data() + first;
+  Image slots(layout.shard_bytes());
+  const auto attempt =
+      static_cast<uint8_t>(SolveShard(layout, prf_.expander(), shard, seeds, end - first, slots));
+  if (attempt == 0) return Solution::kNone;
+  filter.Restore(shard * slots.size(), slots.data(), slots.size());
+  filter.Restore(layout.attempts_offset() + shard, &attempt, 1);
+  return filter.HoldsAll(seeds, end - first) ? Solution::kFound : Solution::kWrong;
+}
+
+}  // namespace kf

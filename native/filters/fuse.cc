@@ -1,0 +1,104 @@
+#include "filters/fuse.h"
+
+#include "platform/tuning.h"
+
+namespace kf {
+namespace {
+
+// kBytes: as for BitsAt. kSharded: whether it has more than one shard.
+template <unsigned kBytes, bool kSharded>
+class FuseTable final : public Table {
+ public:
+  explicit FuseTable(const FuseLayout& layout) : Table(layout.bytes(), 0), layout_(layout) {}
+
+  bool Has(const Expander& expander, const Block& seed) const override {
+    const uint64_t shard = ShardOf(layout_, seed);
+    Block block;
+    expander.One(seed, attempts()[shard], 1, &block);
+    const uint8_t* slots = image_.data() + shard * layout_.shard_bytes();
+    return layout_.Residue<kBytes>(slots, layout_.EdgeOf(block), seed.word[1]) == 0;
+  }
+
+  // HasMany expands these seeds again, which costs less than the wait that this hides.
+  void Anticipate(const Expander& expander, const Block* seeds, size_t count) const override {
+    RunTuned(expander.tuning(), [&] {
+      ForEachEdge(expander, seeds, count,
+                  [](const FuseLayout& layout, const uint8_t* slots, FuseLayout::Edge edge,
+                     size_t) { layout.PrefetchSlots<kBytes>(slots, edge); });
+    });
+  }
+
+  void HasMany(const Expander& expander, const Block* seeds, size_t count,
+               uint8_t* out) const override {
+    RunTuned(expander.tuning(), [&] {
+      ForEachEdge(
+          expander, seeds, count,
+          [=](const FuseLayout& layout, const uint8_t* slots, FuseLayout::Edge edge, size_t i) {
+            out[i] = layout.Residue<kBytes>(slots, edge, seeds[i].word[1]) == 0;
+          });
+    });
+  }
+
+  Status Add(const Expander& /*expander*/, const Block& /*seed*/) override { return Status::kFull; }
+  size_t AddMany(const Expander& /*expander*/, const Block* /*seeds*/, size_t /*count*/,
+                 uint8_t* /*out*/) override {
+    return 0;
+  }
+
+  bool IsFull() const override { return true; }
+  uint64_t Occupied() const override { return count_; }
+  std::unique_ptr<Table> EmptyCopy() const override { return std::make_unique<FuseTable>(layout_); }
+
+ private:
+  static KF_INLINE uint64_t ShardOf(const FuseLayout& layout, const Block& seed) {
+    return kSharded ? layout.ShardOf(seed) : 0;
+  }
+
+  const uint8_t* attempts() const { return image_.data() + layout_.attempts_offset(); }
+
+  // Calls visit(layout, the item's shard, its edge, its index) for up to kTileItems seeds.
+  template <class Visit>
+  KF_INLINE void ForEachEdge(const Expander& expander, const Block* seeds, size_t count,
+                             const Visit& visit) const {
+    const FuseLayout layout = layout_;  // a local copy, which writes cannot alias
+    const uint8_t* attempt = attempts();
+    Block blocks[kTileItems];
+    if constexpr (kSharded) {
+      // Block j of a seed is block 1 of that seed XOR j XOR 1, so one call serves every attempt.
+      Block shifted[kTileItems];
+      shifted[0] = {};  // for GCC, which warns of the call with no seeds
+      for (size_t i = 0; i < count; ++i) {
+        shifted[i] = {
+            {seeds[i].word[0] ^ attempt[layout.ShardOf(seeds[i])] ^ 1U, seeds[i].word[1]}};
+      }
+      expander.Many(shifted, count, 1, blocks);
+    } else {
+      expander.Many(seeds, count, attempt[0], blocks);
+    }
+    const uint8_t* table = image_.data();
+    const uint64_t shard_bytes = layout.shard_bytes();
+    for (size_t i = 0; i < count; ++i) {
+      visit(layout, table + ShardOf(layout, seeds[i]) * shard_bytes, layout.EdgeOf(blocks[i]), i);
+    }
+  }
+
+  const FuseLayout layout_;
+};
+
+template <unsigned kBytes>
+std::unique_ptr<Table> MakeTable(const FuseLayout& layout) {
+  if (layout.shards() > 1) return std::make_unique<FuseTable<kBytes, true>>(layout);
+  return std::make_unique<FuseTable<kBytes, false>>(layout);
+}
+
+}  // namespace
+
+std::unique_ptr<Table> MakeFuseTable(const FuseShape& shape) {
+  const FuseLayout layout(shape);
+  // The shorter a read, the less often it spans two cache lines.
+  if (shape.fingerprint_bits <= FieldBitsWithin(4)) return MakeTable<4>(layout);
+  if (shape.fingerprint_bits <= FieldBitsWithin(8)) return MakeTable<8>(layout);
+  return MakeTable<9>(layout);
+}
+
+}  // namespace kf

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "filters/fuse_layout.h"
+#include "filters/table.h"
+
+namespace kf {
+
+// It takes no adds: solved shards are written with Restore.
+// Throws std::invalid_argument for a shape out of range, std::bad_alloc for one too large.
+std::unique_ptr<Table> MakeFuseTable(const FuseShape& shape);
+
+}  // namespace kf
