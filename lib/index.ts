@@ -5,6 +5,7 @@ export type { EngineName, KernelName } from './engine/engine.js';
 export { type EngineInfo, engineInfo } from './engine/select.js';
 export { BloomFilter } from './filters/bloom.js';
 export { CuckooFilter } from './filters/cuckoo.js';
+export { DeletableFilter } from './filters/deletable.js';
 export type { Filter } from './filters/filter.js';
 export type {
   RotatingLoadOptions,
@@ -24,6 +25,7 @@ export type {
   BatchOptions,
   BloomOptions,
   CuckooOptions,
+  DeletableOptions,
   FromOptions,
   LoadOptions,
   SaveOptions,
@@ -39,6 +41,7 @@ export type { Items, PackedItems } from './items/packed.js';
 export { FilterKey } from './keys/key.js';
 export type { BloomParams } from './kinds/bloom.js';
 export type { CuckooParams } from './kinds/cuckoo.js';
+export type { DeletableParams } from './kinds/deletable.js';
 export type { FilterParams } from './kinds/index.js';
 export type { StaticParams } from './kinds/static.js';
 export type { RotateEvent } from './layers/rotation.js';
@@ -53,5 +56,5 @@ export {
   UnsupportedVersionError,
   WrongKeyError,
 } from './support/errors.js';
-export type { Guarantee } from './tables/guarantee.js';
+export type { DeletableGuarantee, Guarantee } from './tables/guarantee.js';
 export type { SharedHandle } from './tables/sharing.js';

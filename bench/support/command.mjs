@@ -8,9 +8,13 @@ const REPORT_PEAK = `import fs from "node:fs"; process.on("exit", () => console.
     ? /VmHWM:\\s*(\\d+)/.exec(fs.readFileSync("/proc/self/status"))[1]
     : process.resourceUsage().maxRSS)))`;
 
+/** For `node --import`: the process then prints its peak memory, in bytes, as an error. */
+export const PEAK_HOOK = `data:text/javascript,${encodeURIComponent(REPORT_PEAK)}`;
+export const KEY = 'ab'.repeat(32);
+
 /** @type {(...args: string[]) => string} Returns what it printed as errors. */
 export function node(...args) {
-  const env = { ...process.env, KEYED_FILTERS_KEY: 'ab'.repeat(32) };
+  const env = { ...process.env, KEYED_FILTERS_KEY: KEY };
   const { status, stderr } = spawnSync(process.execPath, args, {
     cwd: ROOT,
     env,
@@ -26,9 +30,9 @@ export function node(...args) {
  */
 export function buildCommand(list, out, flags) {
   const command = ['dist/cli/main.js', 'build', list, '--out', out, '--rate', '1%', ...flags];
-  const hook = `data:text/javascript,${encodeURIComponent(REPORT_PEAK)}`;
   return {
     run: () => node(...command),
-    memoryOverTable: () => (Number(node('--import', hook, ...command)) - statSync(out).size) / 1e6,
+    memoryOverTable: () =>
+      (Number(node('--import', PEAK_HOOK, ...command)) - statSync(out).size) / 1e6,
   };
 }

@@ -60,3 +60,14 @@ export function stringsOf({ data, offsets }) {
     strings.push(data.toString('utf8', offsets[i - 1], offsets[i]));
   return strings;
 }
+
+/**
+ * Random 20-byte digests, a batch at a time.
+ * @param {number} count @param {number | string} series @returns {Generator<{ data: Buffer, width: number }>}
+ */
+export function* digests(count, series) {
+  const random = new Random(`digests ${series}`);
+  for (let left = count; left > 0; left -= 50_000) {
+    yield { data: random.bytes(20 * Math.min(left, 50_000)), width: 20 };
+  }
+}

@@ -85,3 +85,13 @@ export function compileAddon(name, libraries = []) {
     ...libraries,
   ]);
 }
+
+/** @param {number} count @param {() => unknown} job @returns {() => Promise<number>} A job for `alternate`, in ns an item. */
+export const perItem = (count, job) => async () => (1e6 * (await time(job))) / count;
+
+/** A figure for `reportTargets`, from two times in ns. @type {(what: string, ours: number, theirs: number, atMost: number) => object} */
+export const ratioOf = (what, ours, theirs, atMost) => ({
+  what: `${what} (${short(ours)} and ${short(theirs)} ns)`,
+  value: ours / theirs,
+  atMost,
+});

@@ -1,4 +1,4 @@
-// addManyAsync and hasManyAsync.
+// addManyAsync, hasManyAsync and deleteManyAsync.
 import { setImmediate } from 'node:timers/promises';
 import { HAS, type Verb } from '../engine/engine.js';
 import { type Packed, slicePacked } from '../items/packed.js';
@@ -63,7 +63,7 @@ export async function runBatchAsync(
   signal: AbortSignal | undefined,
 ): Promise<void> {
   const { background } = store;
-  // Adds must land in order. Queries may overlap while the budget is sure to cover them all.
+  // Adds and deletes must land in order. Queries may overlap while the budget is sure to cover them all.
   const width = background && verb === HAS ? poolThreads() : 1;
   const pipeline = new Pipeline(results);
   const size = background ? BACKGROUND_STEP : INLINE_STEP;

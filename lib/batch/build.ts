@@ -2,10 +2,16 @@
 import { ADD } from '../engine/engine.js';
 import { readItemRules } from '../items/item.js';
 import { listSource, readSource } from '../items/source.js';
-import type { Kind } from '../kinds/index.js';
+import { type Kind, tableBytes } from '../kinds/index.js';
 import { readSignal, throwIfAborted } from '../support/abort.js';
+import { formatCount } from '../support/numbers.js';
 import { type Options, readOptions } from '../support/validate.js';
-import { createOptions, hasRawParams, readDefinition } from '../tables/definition.js';
+import {
+  createOptions,
+  hasRawParams,
+  readDefinition,
+  type TableDefinition,
+} from '../tables/definition.js';
 import { KeyedTable } from '../tables/keyed-table.js';
 import { readLocalSettings } from '../tables/settings.js';
 import { runBatchAsync } from './async.js';
@@ -14,9 +20,29 @@ import { keepItem } from './packer.js';
 import { Results } from './results.js';
 import { runBatch } from './sync.js';
 
+const NOTICEABLE_BYTES = 64 * 2 ** 20;
+
+/** Past 64-bit tags, a deletable table grows with its budgets and not with its capacity. */
+function warnIfSparse({ params, capacity = Infinity }: TableDefinition): void {
+  const bytes = tableBytes(params);
+  if (
+    params.kind !== 'deletable' ||
+    bytes < NOTICEABLE_BYTES ||
+    4 * capacity > params.buckets * params.slots
+  )
+    return;
+  process.emitWarning(
+    `This deletable filter takes ${formatCount(bytes)} bytes for ${formatCount(capacity)} items, ` +
+      'to keep its promise over so many calls. Lower maxAdds or maxOperations, or raise the rate.',
+    { code: 'KEYED_FILTERS_SPARSE_TABLE' },
+  );
+}
+
 function open(kind: Kind, options: Options): KeyedTable {
   const local = readLocalSettings(options);
-  return KeyedTable.open(readDefinition(kind, options, local.key), local);
+  const table = KeyedTable.open(readDefinition(kind, options, local.key), local);
+  warnIfSparse(table.definition);
+  return table;
 }
 
 export function createTable(kind: Kind, options: unknown): KeyedTable {
@@ -45,10 +71,12 @@ export function buildTable(kind: Kind, items: unknown, options: unknown): KeyedT
   }
 }
 
+/** `see` gets what the adds of each batch returned. */
 export async function buildTableAsync(
   kind: Kind,
   items: unknown,
   options: unknown,
+  see?: (answers: Uint8Array) => void,
 ): Promise<KeyedTable> {
   const given = readOptions(options, [...createOptions(kind), 'frozen', 'signal']);
   const signal = readSignal(given.signal);
@@ -56,9 +84,11 @@ export async function buildTableAsync(
   const table = open(kind, given);
   try {
     table.beginBuilding();
-    await forEachBatch(items, table.rules, signal, (source) =>
-      runBatchAsync(table, ADD, source, new Results(source, undefined), signal),
-    );
+    await forEachBatch(items, table.rules, signal, async (source) => {
+      const results = new Results(source, undefined);
+      await runBatchAsync(table, ADD, source, results, signal);
+      see?.(results.finish());
+    });
     table.endBuilding();
     return table;
   } catch (error) {

@@ -1,9 +1,10 @@
-// addMany and hasMany.
-import { ADD, type Verb } from '../engine/engine.js';
+// addMany, hasMany and deleteMany.
+import { ADD, DELETE, type Verb } from '../engine/engine.js';
 import { plainItem } from '../items/item.js';
 import { badOffsets, type Packed } from '../items/packed.js';
 import type { Source } from '../items/source.js';
 import type { ItemStore } from '../tables/item-store.js';
+import type { KeyedTable } from '../tables/keyed-table.js';
 import { Packer } from './packer.js';
 import { Results } from './results.js';
 
@@ -47,7 +48,9 @@ function runList(
 function runOne(store: ItemStore, verb: Verb, element: unknown, results: Results): void {
   const bytes = results.reserve(1);
   const item = plainItem(element);
-  const answer = verb === ADD ? store.add(item) : store.has(item);
+  let answer: boolean;
+  if (verb === DELETE) answer = (store as KeyedTable).delete(item);
+  else answer = verb === ADD ? store.add(item) : store.has(item);
   bytes[results.length++] = answer ? 1 : 0;
 }
 

@@ -3,6 +3,7 @@ import { type FilterParams, honestRate, kindOf, wordsPerCall } from '../kinds/in
 import { binomialTail } from '../math/binomial.js';
 import { concavePeak } from '../math/search.js';
 import type { Allowance } from './budget.js';
+import { anyCollision, collisionWithin } from './deletion.js';
 
 /** Theorem 1's figures. 1 means that the theorem promises nothing. */
 export interface Correctness {
@@ -15,12 +16,15 @@ export interface Correctness {
   readonly queries: number;
 }
 
-/** @internal The chance that any of so many calls is answered wrongly, by a table that comes to hold `items`. */
+/** @internal The chance that any of so many calls is answered wrongly, by a table that comes to hold `items`. `adds` matter only if it deletes. */
 export function anyWrongAnswer(
   params: FilterParams,
   epsilon: number,
-  { items, operations }: { items: number; operations: number },
+  { items, operations, adds = operations }: { items: number; operations: number; adds?: number },
 ): number {
+  if (params.kind === 'deletable') {
+    return anyCollision(params, epsilon, { calls: items + operations, adds: items + adds });
+  }
   // With no insertions the simulation is exact, and only the union bound is left of Theorem 1's figure.
   const chances = kindOf(params).isImmutable ? operations : 2 * operations + 1;
   return Math.min(1, epsilon + chances * honestRate(params, items));
@@ -58,6 +62,11 @@ function worstSplit(params: FilterParams, budget: Allowance, extra: number): Cor
 
 /** @internal Exact in all but `distance`, which may peak at a neighbouring split. */
 export function worstFalsePositive(params: FilterParams, budget: Allowance): Correctness {
+  if (params.kind === 'deletable') {
+    const { operations, insertions = operations } = budget;
+    const [distance, falsePositive] = [0, 1].map((extra) => collisionWithin(params, budget, extra));
+    return { distance, falsePositive, insertions, queries: operations - insertions };
+  }
   if (budget.queries === undefined && budget.operations > 0) return worstSplit(params, budget, 1);
   return atSplit(params, budget, budget.insertions ?? 0, budget.queries ?? 0);
 }
@@ -65,7 +74,8 @@ export function worstFalsePositive(params: FilterParams, budget: Allowance): Cor
 /** @internal */
 export function correctnessOf(params: FilterParams, budget: Allowance): Correctness {
   const worst = worstFalsePositive(params, budget);
-  if (budget.queries !== undefined || budget.operations === 0) return worst;
+  const isOneSplit = budget.queries !== undefined || budget.operations === 0;
+  if (isOneSplit || params.kind === 'deletable') return worst;
   return { ...worst, distance: Math.max(worst.distance, worstSplit(params, budget, 0).distance) };
 }
 
@@ -79,6 +89,9 @@ export function countBound(
   r: number,
   minTrials: number,
 ): number {
+  // An exact multiset has no false positive, so the first is all that there is to bound.
+  if (params.kind === 'deletable')
+    return r === 0 ? 1 : collisionWithin(params, budget, Math.min(1, minTrials));
   const { initial, operations } = budget;
   const { sharedTableTail } = kindOf(params);
   const at = (insertions: number, queries: number): number => {

@@ -36,6 +36,7 @@ import {
 
 export type { BloomParams } from '../kinds/bloom.js';
 export type { CuckooParams } from '../kinds/cuckoo.js';
+export type { DeletableParams } from '../kinds/deletable.js';
 export type { FilterParams, FilterParamsInput } from '../kinds/index.js';
 export type { StaticParams } from '../kinds/static.js';
 export type { Budget, PrfAssumptions } from './budget.js';

@@ -3,17 +3,25 @@ import { type FilterParams, KINDS, type Kind, TABLE_KINDS, tableBytes } from '..
 import { type Options, oneOf, rate, readOptions, refuse } from '../support/validate.js';
 import { BUDGET_OPTIONS, type Budget, readBudgetFor } from './budget.js';
 import { worstFalsePositive } from './correctness.js';
-import { goalTarget, honestTarget, readGoal, type ScoredTarget, tableSearch } from './sizing.js';
+import { DELETION_OPTIONS } from './deletion.js';
+import { goalTarget, honestTarget, readGoalFor, type ScoredTarget, tableSearch } from './sizing.js';
 
 /** What to plan for: an adversary's budget, or the options that `create` takes. */
 export type PlanOptions = {
   readonly kind: Kind;
   readonly falsePositiveRate: number;
-  /** Cuckoo only: 4 (the default) or 8. */
+  /** Cuckoo and deletable only: 4 (the default) or 8. */
   readonly slots?: number;
 } & (
   | Budget
-  | { readonly capacity: number; readonly maxOperations?: number; readonly maxItemBytes?: number }
+  | {
+      readonly capacity: number;
+      readonly maxOperations?: number;
+      readonly maxItemBytes?: number;
+      /** Deletable only, as is `trustedDeletes`. Without `maxOperations`, deletes are taken as trusted. */
+      readonly maxAdds?: number;
+      readonly trustedDeletes?: boolean;
+    }
 );
 
 export interface Plan {
@@ -28,14 +36,14 @@ export interface Plan {
   readonly overhead: number;
 }
 
-const GOAL_OPTIONS = ['capacity', 'maxOperations'];
+const GOAL_OPTIONS = ['capacity', 'maxOperations', ...DELETION_OPTIONS];
 const PLAN_OPTIONS = ['kind', 'falsePositiveRate', 'slots', ...GOAL_OPTIONS, ...BUDGET_OPTIONS];
 
 function readTarget(kind: Kind, options: Options): ScoredTarget {
   if (GOAL_OPTIONS.some((name) => options[name] !== undefined)) {
     const others = BUDGET_OPTIONS.filter((name) => name !== 'maxItemBytes');
     refuse(options, others, 'with capacity or maxOperations');
-    return goalTarget(readGoal(options), readMaxItemBytes(options.maxItemBytes));
+    return goalTarget(readGoalFor(kind, options), readMaxItemBytes(options.maxItemBytes));
   }
   const wanted = rate(options.falsePositiveRate);
   const budget = readBudgetFor(TABLE_KINDS[kind], options);
@@ -59,6 +67,7 @@ function readTarget(kind: Kind, options: Options): ScoredTarget {
 export function plan(options: PlanOptions): Plan {
   const given = readOptions(options, PLAN_OPTIONS);
   const kind = oneOf('kind', given.kind, KINDS);
+  if (kind !== 'deletable') refuse(given, DELETION_OPTIONS, `with kind "${kind}"`);
   const search = tableSearch(kind, given);
   const target = readTarget(kind, given);
   const params = search(target);

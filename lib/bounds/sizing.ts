@@ -13,12 +13,15 @@ import { prfEpsilon } from '../math/prf.js';
 import { rangeError } from '../support/errors.js';
 import { integer, type Options, optionalInteger, rate } from '../support/validate.js';
 import { anyWrongAnswer } from './correctness.js';
+import { readMaxAdds } from './deletion.js';
 
 /** What a filter must hold and promise, as `create` takes it. */
 export interface SizingGoal {
   readonly capacity: number;
   readonly falsePositiveRate: number;
   readonly maxOperations?: number;
+  /** For a deletable table with `maxOperations`. */
+  readonly maxAdds?: number;
 }
 
 export function readGoal(options: Options): SizingGoal {
@@ -27,6 +30,14 @@ export function readGoal(options: Options): SizingGoal {
     falsePositiveRate: rate(options.falsePositiveRate),
     maxOperations: optionalInteger('maxOperations', options.maxOperations, 1),
   };
+}
+
+/** `readGoal`, with what one kind adds to it. */
+export function readGoalFor(kind: Kind, options: Options): SizingGoal {
+  const goal = readGoal(options);
+  return kind === 'deletable'
+    ? { ...goal, maxAdds: readMaxAdds(options, goal.maxOperations) }
+    : goal;
 }
 
 /** Finds the smallest table of one kind that meets a target, or says what to change. */
@@ -66,13 +77,17 @@ export interface ScoredTarget extends Target<FilterParams> {
 }
 
 export function goalTarget(goal: SizingGoal, maxItemBytes: number): ScoredTarget {
-  const { capacity: items, falsePositiveRate: rate, maxOperations } = goal;
+  const { capacity: items, falsePositiveRate: rate, maxOperations, maxAdds } = goal;
   if (maxOperations !== undefined) {
     // The capacity is counted as well, since items given to `from` are PRF calls but no operations.
     const epsilon = (words: number): number =>
       prfEpsilon(words, items + maxOperations, maxItemBytes);
     const score = (params: FilterParams): number =>
-      anyWrongAnswer(params, epsilon(wordsPerCall(params)), { items, operations: maxOperations });
+      anyWrongAnswer(params, epsilon(wordsPerCall(params)), {
+        items,
+        operations: maxOperations,
+        adds: maxAdds,
+      });
     return { rate, items, epsilon, score, meets: (params) => score(params) <= rate };
   }
   const score = (params: FilterParams): number => {

@@ -15,6 +15,8 @@ const FLAGS: Record<string, string> = {
   falsePositiveRate: '--rate',
   maxOperations: '--max-operations',
   maxItemBytes: '--max-item-bytes',
+  maxAdds: '--max-adds',
+  trustedDeletes: '--trusted-deletes',
   maxBuildBytes: '--max-build-bytes',
   tempDir: '--temp-dir',
 };

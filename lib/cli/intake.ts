@@ -7,6 +7,7 @@ import { feed } from '../lists/feed.js';
 import type { ListReader } from '../lists/reader.js';
 import { FilterFullError } from '../support/errors.js';
 import { formatCount } from '../support/numbers.js';
+import { isTooManyCopies } from '../tables/refusals.js';
 import { CliError } from './failure.js';
 import { describeSkipped } from './input.js';
 import { formatBytes, formatChance, type Progress, report } from './output.js';
@@ -49,16 +50,21 @@ export function reportIntake(
 
 /** Rethrows an error in the command line's terms. */
 export function explainRefusal(error: unknown): never {
-  const { code } = error as NodeJS.ErrnoException;
+  const { code, message } = error as NodeJS.ErrnoException;
+  if (isTooManyCopies(error)) {
+    throw new CliError(
+      'An item is repeated more often than a deletable filter can hold it, and no file was changed. ' +
+        'Drop the repeats, for example with keyed-filters items and sort -u.',
+    );
+  }
   if (error instanceof FilterFullError) {
     throw new CliError(
       'The items do not fit, and no file was changed. Build with a larger --capacity.',
     );
   }
   if (code === 'ERR_BUDGET_EXCEEDED') {
-    throw new CliError(
-      "The filter's budget is spent. Build it again, or with more --max-operations.",
-    );
+    const flag = / adds is spent/.test(message) ? '--max-adds' : '--max-operations';
+    throw new CliError(`The filter's budget is spent. Build it again, or with more ${flag}.`);
   }
   throw error;
 }

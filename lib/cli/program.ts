@@ -5,6 +5,7 @@ import { KINDS } from '../kinds/index.js';
 import { FORMATS } from '../lists/options.js';
 import { add } from './commands/add.js';
 import { build } from './commands/build.js';
+import { deleteItems } from './commands/delete.js';
 import { inspect } from './commands/inspect.js';
 import { items } from './commands/items.js';
 import { keygen } from './commands/keygen.js';
@@ -59,6 +60,7 @@ function withSizing(command: Command): Command {
   return command
     .requiredOption('--rate <p>', 'the false-positive rate, such as 0.1% or 1e-6', parseRate)
     .option('--max-operations <q>', 'bound the chance of any false match in q calls', parseCount)
+    .option('--max-adds <a>', 'deletable: how many of them may be adds (default: all)', parseCount)
     .option('--max-item-bytes <n>', 'the longest item (default: 65536)', parseCount);
 }
 
@@ -103,6 +105,10 @@ Numbers may be written as 1e6, 1,000,000, 10M, 2^30 or 0.1%. Errors exit with 2.
     .option('--capacity <n>', 'how many distinct items must fit (default: the lines)', parseCount)
     .option('--frozen', 'refuse later adds')
     .option('--salt <hex>', "another filter's salt, so that the two can be merged", parseSalt)
+    .option(
+      '--trusted-deletes',
+      'deletable: only what was added will be deleted, once for each add',
+    )
     .option('--max-build-bytes <n>', 'static: use the disk past this (default: 2^28)', parseCount)
     .option('--temp-dir <folder>', "static: where, at 16 bytes an item (default: the system's)")
     .addOption(MODE)
@@ -120,6 +126,14 @@ Numbers may be written as 1e6, 1,000,000, 10M, 2^30 or 0.1%. Errors exit with 2.
     .argument('<inputs...>', INPUT)
     .addOption(MODE)
     .action(add);
+
+  withInput(
+    withKey(command('delete', 'take a list out of a deletable filter', 'users.kf gone.txt')),
+  )
+    .argument('<file>', 'the filter; it changes only if the whole list can be deleted')
+    .argument('<inputs...>', INPUT)
+    .addOption(MODE)
+    .action(deleteItems);
 
   withKey(command('merge', 'join Bloom filters of one salt and size', 'a.kf b.kf --out all.kf'))
     .argument('<files...>', 'the filters')

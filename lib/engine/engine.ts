@@ -12,7 +12,9 @@ export type KernelName = 'vaes' | 'aesni' | 'armv8' | 'js';
 /** native/core/filter.h has the same numbers. */
 export const HAS = 0;
 export const ADD = 1;
-export type Verb = typeof HAS | typeof ADD;
+/** For a deletable table alone. */
+export const DELETE = 2;
+export type Verb = typeof HAS | typeof ADD | typeof DELETE;
 
 /** native/filters/status.h has the same numbers. */
 export const NO = 0;
@@ -23,12 +25,14 @@ export const TOO_LONG = 4;
 export const BAD_OFFSETS = 5;
 export const MISMATCH = 6;
 export const RETIRED = 7;
-export type Status = 0 | 1 | 2 | 3 | 4 | 5 | 6 | 7;
+export const TOO_MANY_COPIES = 9;
+export type Status = 0 | 1 | 2 | 3 | 4 | 5 | 6 | 7 | 9;
 
 /** A limit that does not apply is Infinity. */
 export interface TableConfig extends ItemRules {
   readonly params: FilterParams;
   readonly maxOperations: number;
+  readonly maxAdds: number;
   readonly maxCount: number;
   readonly maxSetBits: number;
 }
@@ -40,6 +44,8 @@ export interface Counters {
   readonly initial: number;
   /** How many of those it stored as it was built. 0 once it has been merged with anything. */
   readonly initialStored: number;
+  /** The operations that were adds, refused ones too. Only a deletable table saves it. */
+  readonly adds: number;
 }
 
 export interface TableState extends Counters {
@@ -75,6 +81,8 @@ export interface Answerer {
 
 /** A PRF joined to a table, with its counters and limits. Not to be used after `close`. */
 export interface EngineTable extends Answerer {
+  /** For a deletable table alone. */
+  delete(item: PlainItem): Status;
   /** Whether calls through this object are refused past the budget. At first they are. */
   enforceBudget(enforce: boolean): void;
   state(): TableState;

@@ -25,6 +25,14 @@ export const TRUSTED: symbol = Symbol('keyed-filters');
 /** @internal The store of a filter, or undefined for any other value. */
 export let findStore: (value: unknown) => ItemStore | undefined;
 
+/** @internal An async batch, after those that were called before it. */
+export let runInTurn: (
+  filter: Filter,
+  verb: Verb,
+  items: unknown,
+  options: unknown,
+) => Promise<Uint8Array>;
+
 /** @internal */
 export function storeOf<T extends ItemStore>(
   filter: unknown,
@@ -49,6 +57,11 @@ export abstract class Filter {
   static {
     findStore = (value) =>
       typeof value === 'object' && value !== null && #store in value ? value.#store : undefined;
+    runInTurn = async (filter, verb, items, options) => {
+      const store = own(filter);
+      filter.#queue ??= new Queue();
+      return batchAsync(store, verb, items, options, filter.#queue);
+    };
   }
 
   /** @internal */
@@ -102,23 +115,12 @@ export abstract class Filter {
    * Arrays and typed arrays of items are copied. Leave bytes and `out` alone until it settles.
    */
   addManyAsync(items: Items, options?: BatchOptions & AbortOptions): Promise<Uint8Array> {
-    return Filter.#runAsync(this, ADD, items, options);
+    return runInTurn(this, ADD, items, options);
   }
 
   /** `hasMany` without blocking the event loop, on several cores if the batch is large. */
   hasManyAsync(items: Items, options?: BatchOptions & AbortOptions): Promise<Uint8Array> {
-    return Filter.#runAsync(this, HAS, items, options);
-  }
-
-  static async #runAsync(
-    filter: Filter,
-    verb: Verb,
-    items: unknown,
-    options: unknown,
-  ): Promise<Uint8Array> {
-    const store = own(filter);
-    filter.#queue ??= new Queue();
-    return batchAsync(store, verb, items, options, filter.#queue);
+    return runInTurn(this, HAS, items, options);
   }
 
   /**
@@ -164,12 +166,12 @@ export abstract class Filter {
     own(this).close();
   }
 
-  /** How many adds returned `true`. */
+  /** How many adds returned `true`. In a deletable filter, the copies that it holds. */
   get count(): number {
     return own(this).status().count;
   }
 
-  /** How many `add` and `has` calls it has served. Each item of a batch is one. */
+  /** How many `add`, `has` and `delete` calls it has served. Each item of a batch is one. */
   get operations(): number {
     return own(this).status().operations;
   }

@@ -16,6 +16,7 @@ import { keyedDecoder } from '../tables/decode.js';
 import { describeTable } from '../tables/format.js';
 import { BloomFilter } from './bloom.js';
 import { CuckooFilter } from './cuckoo.js';
+import { DeletableFilter } from './deletable.js';
 import { TRUSTED } from './filter.js';
 import type { RotatingLoadOptions } from './layered-options.js';
 import type { Opener } from './loaders.js';
@@ -27,7 +28,12 @@ import { tableOpener } from './table-class.js';
 
 /** Any filter that can be saved. Tell them apart with `instanceof`. */
 export type AnyFilter =
-  BloomFilter | CuckooFilter | StaticFilter | ScalableBloomFilter | RotatingFilter;
+  | BloomFilter
+  | CuckooFilter
+  | StaticFilter
+  | DeletableFilter
+  | ScalableBloomFilter
+  | RotatingFilter;
 
 /** The load options of every kind. Those that do not apply to the kind found are ignored. */
 export type AnyLoadOptions = LoadOptions & RotatingLoadOptions;
@@ -45,6 +51,9 @@ export interface FilterHeader {
   /** The rate that was asked for. */
   readonly falsePositiveRate?: number;
   readonly maxOperations?: number;
+  /** For a deletable filter: its budget of adds, if it has one, and those that it has served. */
+  readonly maxAdds?: number;
+  readonly adds?: number;
   readonly maxItemBytes: number;
   readonly normalize: readonly Normalization[];
   readonly frozen: boolean;
@@ -57,6 +66,7 @@ export const TABLE_CLASSES = {
   bloom: BloomFilter,
   cuckoo: CuckooFilter,
   static: StaticFilter,
+  deletable: DeletableFilter,
 } satisfies Record<Kind, unknown>;
 
 const OPENERS: readonly Opener<AnyFilter>[] = [
@@ -103,10 +113,15 @@ export function filterFromStream(
 export function readHeader(bytes: Uint8Array): FilterHeader {
   const { header } = peekHead(viewBytes('The saved filter', bytes));
   const { fields: _, isLayer: __, salt, ...rest } = header;
+  const table = isTableKind(header.kind) ? describeTable(header) : undefined;
   return {
     ...rest,
     salt: new Uint8Array(Buffer.from(salt, 'hex')),
-    params: isTableKind(header.kind) ? describeTable(header).definition.params : undefined,
+    params: table?.definition.params,
+    ...(header.kind === 'deletable' && {
+      maxAdds: table?.definition.maxAdds,
+      adds: table?.counters.adds,
+    }),
   };
 }
 

@@ -65,6 +65,23 @@ interface CuckooCapacityOptions extends CapacityOptions {
 export type BloomOptions = CommonOptions & (CapacityOptions | BloomShape);
 export type CuckooOptions = CommonOptions & (CuckooCapacityOptions | CuckooShape);
 
+interface BoundedDeletes extends CuckooCapacityOptions {
+  /** In this many adds, queries and deletes, every answer is exact, except with chance `falsePositiveRate`. */
+  readonly maxOperations: number;
+  /** How many of them may be adds, refused ones included. By default all; fewer make the table smaller. */
+  readonly maxAdds?: number;
+  readonly trustedDeletes?: false;
+}
+
+interface TrustedDeletes {
+  /** Your promise to delete only items that you added, once for each add. */
+  readonly trustedDeletes: true;
+  readonly maxOperations?: undefined;
+}
+
+export type DeletableOptions = CommonOptions &
+  (BoundedDeletes | (TrustedDeletes & (CuckooCapacityOptions | CuckooShape)));
+
 export type StaticOptions = CommonOptions & Omit<CapacityOptions, 'capacity'>;
 
 export interface StaticAsyncOptions extends StaticOptions, AbortOptions {

@@ -1,19 +1,33 @@
 // Compares each kernel of the addon with the js engine, over all that a compiler could get wrong.
 import assert from 'node:assert/strict';
-import { ADD, type Engine, HAS, type TableConfig } from '../engine/engine.js';
+import {
+  ADD,
+  DELETE,
+  type Engine,
+  type EngineTable,
+  HAS,
+  type TableConfig,
+} from '../engine/engine.js';
 import { jsEngine } from '../engine/js/engine.js';
+import { SOLVED } from '../engine/seeds.js';
 import type { Packed } from '../items/packed.js';
 import { type FilterParams, tableBytes } from '../kinds/index.js';
+import type { StaticParams } from '../kinds/static.js';
 
 const SHAPES: readonly FilterParams[] = [
   { kind: 'bloom', bits: 5003, hashes: 7 },
   { kind: 'cuckoo', buckets: 64, slots: 4, tagBits: 12, maxKicks: 500 },
   { kind: 'cuckoo', buckets: 61, slots: 4, tagBits: 41, maxKicks: 500 },
+  { kind: 'deletable', buckets: 64, slots: 4, tagBits: 12, maxKicks: 500 },
+  { kind: 'deletable', buckets: 61, slots: 4, tagBits: 57, maxKicks: 500 },
+  { kind: 'static', fingerprintBits: 20, shards: 1, segments: 12, segmentLength: 64 },
+  { kind: 'static', fingerprintBits: 61, shards: 2, segments: 12, segmentLength: 32 },
 ];
 const RULES: Omit<TableConfig, 'params'> = {
   normalize: ['trim', 'lowercase'],
   maxItemBytes: 1000,
   maxOperations: Infinity,
+  maxAdds: Infinity,
   maxCount: Infinity,
   maxSetBits: Infinity,
 };
@@ -31,12 +45,27 @@ const RAGGED: Packed = {
 const EVEN: Packed = { data: pattern(6000), layout: 20, count: 300 };
 const TEXTS = Array.from({ length: 40 }, (_, i) => ` ${(i % 2 ? 'Ab' : 'é😀').repeat(i)}`);
 
+function solved(engine: Engine, params: StaticParams): EngineTable {
+  const seeds = engine.openSeeds(MATERIAL);
+  seeds.collect(EVEN, RULES.maxItemBytes).run();
+  const starts = seeds.settle(0, Math.log2(params.shards)).run();
+  const table = seeds.openTable({ ...RULES, params });
+  for (let index = 0; index < params.shards; index++) {
+    const shard = { table, params, index, first: starts[index], end: starts[index + 1] };
+    assert.equal(seeds.solve(shard).run(), SOLVED);
+  }
+  return table;
+}
+
 /** Everything that a table answers, and then holds. Some of the adds are refused. */
 async function transcript(engine: Engine, params: FilterParams): Promise<unknown[]> {
-  const table = engine.open({ ...RULES, params }, MATERIAL);
+  const table =
+    params.kind === 'static' ? solved(engine, params) : engine.open({ ...RULES, params }, MATERIAL);
+  const verbs =
+    params.kind === 'deletable' ? ([ADD, DELETE, ADD, HAS] as const) : ([HAS, ADD, HAS] as const);
   const answers: unknown[] = TEXTS.flatMap((text) => [table.has(text), table.add(text)]);
   for (const items of [RAGGED, EVEN]) {
-    for (const verb of [HAS, ADD, HAS] as const) {
+    for (const verb of verbs) {
       const out = new Uint8Array(items.count);
       answers.push(table.run(verb, items, out), out);
     }

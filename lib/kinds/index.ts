@@ -4,14 +4,19 @@ import { wrongClass } from '../support/errors.js';
 import { oneOf, readOptions, refuse } from '../support/validate.js';
 import { type BloomParams, bloom } from './bloom.js';
 import { type CuckooParams, cuckoo } from './cuckoo.js';
+import { type DeletableParams, deletable } from './deletable.js';
 import type { SavedKindInfo, TableKind } from './kind.js';
 import { type StaticParams, staticKind } from './static.js';
 
-export type FilterParams = BloomParams | CuckooParams | StaticParams;
+export type FilterParams = BloomParams | CuckooParams | StaticParams | DeletableParams;
 
 /** {@link FilterParams}, where `maxKicks` may be left at its default. */
 export type FilterParamsInput =
-  BloomParams | StaticParams | (Omit<CuckooParams, 'maxKicks'> & { readonly maxKicks?: number });
+  | BloomParams
+  | StaticParams
+  | ((Omit<CuckooParams, 'maxKicks'> | Omit<DeletableParams, 'maxKicks'>) & {
+      readonly maxKicks?: number;
+    });
 
 export type Kind = FilterParams['kind'];
 
@@ -22,6 +27,7 @@ export const TABLE_KINDS: Readonly<Record<Kind, AnyTableKind>> = {
   bloom,
   cuckoo,
   static: staticKind,
+  deletable,
 };
 export const KINDS = Object.keys(TABLE_KINDS) as readonly Kind[];
 

@@ -74,6 +74,8 @@ export interface TableKind<Params extends { readonly kind: string }>
   logRate?(params: Params, n: number): number;
   /** The chance for an unseen item in a table that is this full. */
   stateRate(params: Params, state: Occupancy): number;
+  /** A bound on the chance that the table cannot tell two given items apart. Present if it deletes. */
+  collisionChance?(params: Params): number;
   /** A bound on r false positives in q queries of one table, if the binomial tail is not one. */
   sharedTableTail?(params: Params, n: number, q: number, r: number): number;
 

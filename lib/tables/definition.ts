@@ -1,6 +1,7 @@
 // From a caller's options to everything that is fixed when a filter is made.
 import { randomBytes } from 'node:crypto';
-import { readGoal, type Sizing, sizingFor, tableSearch } from '../bounds/sizing.js';
+import { assertPromiseChosen, DELETION_OPTIONS } from '../bounds/deletion.js';
+import { readGoalFor, type Sizing, sizingFor, tableSearch } from '../bounds/sizing.js';
 import { ITEM_OPTIONS, type ItemRules, readItemRules } from '../items/item.js';
 import type { FilterKey } from '../keys/key.js';
 import { type Kind, TABLE_KINDS } from '../kinds/index.js';
@@ -31,6 +32,7 @@ export function createOptions(kind: Kind): string[] {
   return [
     ...GOAL_OPTIONS,
     ...TABLE_KINDS[kind].paramNames,
+    ...(kind === 'deletable' ? DELETION_OPTIONS : []),
     'salt',
     ...ITEM_OPTIONS,
     ...LOAD_OPTIONS,
@@ -56,8 +58,9 @@ export function hasRawParams(kind: Kind, options: Options): boolean {
 
 function readSizing(kind: Kind, options: Options, maxItemBytes: number): Sizing {
   const { rawNames, readParams } = TABLE_KINDS[kind];
+  if (kind === 'deletable') assertPromiseChosen(options);
   if (hasRawParams(kind, options)) {
-    refuse(options, GOAL_OPTIONS, `with ${rawNames.join(' or ')}. Size it one way`);
+    refuse(options, [...GOAL_OPTIONS, 'maxAdds'], `with ${rawNames.join(' or ')}. Size it one way`);
     return { params: readParams(options) };
   }
   if (options.capacity === undefined) {
@@ -66,7 +69,7 @@ function readSizing(kind: Kind, options: Options, maxItemBytes: number): Sizing 
       `Give capacity and falsePositiveRate, or ${rawNames.slice(0, 2).join(' and ')}.`,
     );
   }
-  return sizingFor(tableSearch(kind, options), readGoal(options), maxItemBytes);
+  return sizingFor(tableSearch(kind, options), readGoalFor(kind, options), maxItemBytes);
 }
 
 export function readIdentity(options: Options, key: FilterKey): Identity {

@@ -18,11 +18,12 @@ export type Binding = (authKey: KeyObject) => KeyObject;
 
 const WRITE_BYTES = 2 ** 20;
 
-/** The fields are the two counts of initial items, the parameters, and any cap on set bits. */
+/** The fields are the two counts of initial items, the parameters, and any limit of the kind's own. */
 function headerOf(definition: TableDefinition, counters: Counters): Header {
-  const { params, maxSetBits = 0 } = definition;
+  const { params, maxSetBits = 0, maxAdds = 0 } = definition;
   const shape = kindOf(params).paramNames.map((name): number => Reflect.get(params, name));
-  const fields = [counters.initial, counters.initialStored, ...shape, maxSetBits];
+  const own = params.kind === 'deletable' ? [maxAdds, counters.adds] : [maxSetBits];
+  const fields = [counters.initial, counters.initialStored, ...shape, ...own];
   return { ...definition, ...counters, kind: params.kind, fields };
 }
 
@@ -41,16 +42,25 @@ export function describeTable(header: Header): { definition: TableDefinition; co
   const [initial, initialStored, ...shape] = fields;
   const params = paramsOf(kind, shape);
   assertPlausible(params !== undefined);
-  const counters = { count, operations, initial, initialStored };
+  const [limit, adds] = shape.slice(kind.paramNames.length);
+  const deletes = name === 'deletable';
+  const counters = { count, operations, initial, initialStored, adds: deletes ? adds : 0 };
   const { capacity, maxOperations } = header;
   const isCapped = kind.setBitsCap && capacity !== undefined && maxOperations === undefined;
-  const maxSetBits = isCapped ? shape[kind.paramNames.length] : undefined;
-  const definition: TableDefinition = { ...fixed, params, maxSetBits };
+  const maxSetBits = isCapped ? limit : undefined;
+  const maxAdds = deletes && maxOperations !== undefined ? limit : undefined;
+  const definition: TableDefinition = { ...fixed, params, maxSetBits, maxAdds };
 
   const used = headerOf(definition, counters).fields;
   assertPlausible(fields.every((value, i) => value === (used[i] ?? 0)));
-  assertPlausible(initialStored <= Math.min(initial, count));
+  assertPlausible(
+    deletes
+      ? initialStored === initial && adds <= operations && count <= initial + adds
+      : initialStored <= Math.min(initial, count),
+  );
+  assertPlausible((maxAdds ?? 0) <= (maxOperations ?? 0));
   assertPlausible(maxOperations === undefined || count <= (capacity as number));
+  assertPlausible(header.frozen || !kind.isImmutable);
   assertPlausible(kind.isPlausible(definition, count));
   return { definition, counters };
 }

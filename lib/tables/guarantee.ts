@@ -21,6 +21,12 @@ export interface Guarantee extends Correctness, Privacy {
   readonly anyFalsePositive: number;
 }
 
+/** A deletable filter's bounds. They hold across copies too, with the calls of all added up. */
+export interface DeletableGuarantee extends Guarantee {
+  /** The chance that any answer so far was not that of an exact multiset: what `maxOperations` bounds. */
+  readonly anyWrongAnswer: number;
+}
+
 type Figures = Correctness & Pick<Guarantee, 'initial' | 'anyFalsePositive'>;
 
 /** Theorem 1 for one valid way to read what happened. */
@@ -68,6 +74,28 @@ function withoutRepeats(
   return readings;
 }
 
+/** Deleted items still count: the adversary has seen their tags. */
+function withDeletes(
+  params: FilterParams,
+  counters: Counters,
+  prfAdvantage: number,
+): Figures & Pick<DeletableGuarantee, 'anyWrongAnswer'> {
+  const { initial, operations, adds } = counters;
+  const budget = readBudget({
+    initial,
+    insertions: adds,
+    queries: operations - adds,
+    prfAdvantage,
+  });
+  const figures = correctnessOf(params, budget);
+  return {
+    initial,
+    ...figures,
+    anyFalsePositive: figures.distance,
+    anyWrongAnswer: figures.distance,
+  };
+}
+
 /** @internal */
 export function guaranteeOf(
   definition: TableDefinition,
@@ -78,6 +106,12 @@ export function guaranteeOf(
   const { count, operations, initial, initialStored } = counters;
   // An add is one PRF call, though it is both a query and an insertion.
   const prfAdvantage = prfEpsilon(wordsPerCall(params), initial + operations, maxItemBytes);
+  const privacyAmong = (items: number): Privacy =>
+    privacyOf(prfAdvantage, operations, guessChance(guessability, items));
+  if (params.kind === 'deletable') {
+    const figures = withDeletes(params, counters, prfAdvantage);
+    return { ...figures, prfAdvantage, ...privacyAmong(initial + counters.adds) };
+  }
   const read: Read = (start, insertions, queries) => ({
     initial: start,
     ...correctnessOf(params, readBudget({ initial: start, insertions, queries, prfAdvantage })),
@@ -96,6 +130,5 @@ export function guaranteeOf(
         read(initial, count - initialStored, operations),
         ...withoutRepeats(params, counters, prfAdvantage, read),
       ];
-  const privacy = privacyOf(prfAdvantage, operations, guessChance(guessability, initial + added));
-  return { ...tightest(readings), prfAdvantage, ...privacy };
+  return { ...tightest(readings), prfAdvantage, ...privacyAmong(initial + added) };
 }

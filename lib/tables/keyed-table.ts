@@ -1,43 +1,43 @@
-// One keyed table with its rules: the store of a Bloom or cuckoo filter, and a layer of the
-// filters that have several.
+// One keyed table with its rules: the store of a filter with one table, and a layer of those that
+// have several.
 import {
   ADD,
+  DELETE,
   type Engine,
   type EngineTable,
-  FULL,
   HAS,
   OVER_BUDGET,
   type Status,
   type TableConfig,
-  TOO_LONG,
   type Verb,
   YES,
 } from '../engine/engine.js';
-import { type ItemRules, itemTooLarge, type PlainItem, rulesOf } from '../items/item.js';
-import { badOffsets, type Packed, slicePacked } from '../items/packed.js';
+import { type ItemRules, type PlainItem, rulesOf } from '../items/item.js';
+import { type Packed, slicePacked } from '../items/packed.js';
 import { withMaterial } from '../keys/key.js';
 import { kindOf, labelOf, tableBytes } from '../kinds/index.js';
 import type { Saved } from '../storage/writer.js';
-import {
-  BudgetExceededError,
-  closedError,
-  FilterFrozenError,
-  FilterFullError,
-} from '../support/errors.js';
+import { closedError, FilterFrozenError } from '../support/errors.js';
 import type { Options } from '../support/validate.js';
 import type { TableDefinition } from './definition.js';
 import { saveTable } from './format.js';
 import { type Guarantee, guaranteeOf } from './guarantee.js';
 import type { Answers, FilterStatus, ItemStore, Progress } from './item-store.js';
+import { budgetSpent, refusal } from './refusals.js';
 import { assertFits, type BudgetCallback, type LocalSettings } from './settings.js';
 
 const SLOW_TO_FREE_BYTES = 16 * 2 ** 20;
 
 export function configOf(definition: TableDefinition, fullAtCapacity = false): TableConfig {
-  const { params, maxOperations = Infinity, maxSetBits = Infinity } = definition;
+  const {
+    params,
+    maxOperations = Infinity,
+    maxAdds = Infinity,
+    maxSetBits = Infinity,
+  } = definition;
   const maxCount =
     fullAtCapacity || maxOperations < Infinity ? (definition.capacity as number) : Infinity;
-  return { ...rulesOf(definition), params, maxOperations, maxCount, maxSetBits };
+  return { ...rulesOf(definition), params, maxOperations, maxAdds, maxCount, maxSetBits };
 }
 
 export class KeyedTable implements ItemStore {
@@ -75,7 +75,8 @@ export class KeyedTable implements ItemStore {
 
   static open(definition: TableDefinition, local: LocalSettings): KeyedTable {
     const { key, engine, maxBytes, onBudgetExceeded, bytesInUse = 0 } = local;
-    assertFits(bytesInUse + tableBytes(definition.params), maxBytes);
+    const toLower = definition.maxAdds === undefined ? undefined : 'maxAdds or the capacity';
+    assertFits(bytesInUse + tableBytes(definition.params), maxBytes, toLower);
     const core = withMaterial(
       key,
       labelOf(definition.params),
@@ -101,7 +102,7 @@ export class KeyedTable implements ItemStore {
 
   #coreFor(verb: Verb): EngineTable {
     const { core } = this;
-    if (verb === ADD && this.#frozen) {
+    if (verb !== HAS && this.#frozen) {
       throw new FilterFrozenError('This filter is frozen. Build a new one to change its items.');
     }
     return core;
@@ -123,6 +124,14 @@ export class KeyedTable implements ItemStore {
     if (status <= YES) return status === YES;
     this.recover(status);
     return this.has(item);
+  }
+
+  /** For a deletable table alone. */
+  delete(item: PlainItem): boolean {
+    const status = this.#coreFor(DELETE).delete(item);
+    if (status <= YES) return status === YES;
+    this.recover(status);
+    return this.delete(item);
   }
 
   run(verb: Verb, items: Packed, out: Uint8Array): Progress {
@@ -160,26 +169,17 @@ export class KeyedTable implements ItemStore {
 
   /** Throws the error for a refusal, or returns if the call may now be tried again. */
   recover(status: Status): void {
-    if (status === FULL) {
-      throw new FilterFullError(
-        'The filter is full: it could not take more and keep its promise. Nothing was lost. ' +
-          'Use a larger capacity, a ScalableBloomFilter or a RotatingFilter.',
-      );
-    }
-    if (status !== OVER_BUDGET)
-      throw status === TOO_LONG ? itemTooLarge(this.definition) : badOffsets();
-    const { onBudgetExceeded } = this;
-    const maxOperations = this.definition.maxOperations as number;
-    if (!onBudgetExceeded) {
-      throw new BudgetExceededError(
-        `The filter's budget of ${maxOperations} operations is spent. Build a new filter, or ` +
-          'pass onBudgetExceeded to serve on with a weaker guarantee.',
-      );
-    }
+    const { onBudgetExceeded, definition } = this;
+    if (status !== OVER_BUDGET) throw refusal(status, definition);
+    if (!onBudgetExceeded) throw budgetSpent(definition, this.core.state().operations);
     if (this.#overBudget) return;
     this.#overBudget = true;
     this.core.enforceBudget(false);
-    onBudgetExceeded({ maxOperations });
+    const { maxOperations, maxAdds } = definition;
+    onBudgetExceeded({
+      maxOperations: maxOperations as number,
+      ...(maxAdds !== undefined && { maxAdds }),
+    });
   }
 
   /** Until `endBuilding`, adds are the paper's Rep: no operations, and allowed though frozen. */
@@ -190,7 +190,13 @@ export class KeyedTable implements ItemStore {
 
   endBuilding(): void {
     const { count, operations } = this.core.state();
-    this.core.setCounters({ count, operations: 0, initial: operations, initialStored: count });
+    this.core.setCounters({
+      count,
+      operations: 0,
+      initial: operations,
+      initialStored: count,
+      adds: 0,
+    });
     this.core.enforceBudget(true);
     this.#frozen = this.definition.frozen;
   }

@@ -6,8 +6,11 @@ import { rangeError } from '../support/errors.js';
 import { usableMemory } from '../support/host.js';
 import { type Options, optionalFunction, optionalInteger } from '../support/validate.js';
 
-/** Runs once, when a call would pass `maxOperations`. The filter then serves on. */
-export type BudgetCallback = (event: { readonly maxOperations: number }) => void;
+/** Runs once, when a call would pass `maxOperations` or a deletable filter's `maxAdds`. The filter then serves on. */
+export type BudgetCallback = (event: {
+  readonly maxOperations: number;
+  readonly maxAdds?: number;
+}) => void;
 
 export interface LocalSettings {
   readonly key: FilterKey;
@@ -33,11 +36,11 @@ export function readLocalSettings(options: Options): LocalSettings {
   };
 }
 
-export function assertFits(bytes: number, maxBytes: number): void {
+export function assertFits(bytes: number, maxBytes: number, toLower = 'the capacity'): void {
   if (bytes <= maxBytes) return;
   throw rangeError(
     'ERR_TABLE_TOO_LARGE',
     `The filter needs ${bytes} bytes, and maxBytes allows ${maxBytes} (by default, the memory ` +
-      'this process may use). Lower the capacity, raise the rate, or raise maxBytes.',
+      `this process may use). Lower ${toLower}, raise the rate, or raise maxBytes.`,
   );
 }

@@ -7,6 +7,7 @@
 
 #include <napi.h>
 
+#include <stdexcept>
 #include <string>
 
 #include "binding/resources.h"
@@ -37,7 +38,11 @@ class Arguments {
   Span<uint8_t> Bytes(size_t index) const;
   Span<uint32_t> Offsets(size_t index) const;
   Span<double> Doubles(size_t index) const;
-  Verb VerbAt(size_t index) const { return Integer(index) == 0 ? Verb::kHas : Verb::kAdd; }
+  Verb VerbAt(size_t index) const {
+    const uint64_t verb = Integer(index);
+    if (verb > static_cast<uint64_t>(Verb::kDelete)) throw std::out_of_range("No such verb");
+    return static_cast<Verb>(verb);
+  }
 
   // Three arguments: data, offsets or width, count.
   PackedItems Items(size_t index) const;

@@ -8,16 +8,17 @@
 namespace kf {
 namespace {
 
-// One number, processed * 8 + status, which spares building an object.
+// One number, processed * 16 + status, which spares building an object.
 Napi::Value Encode(Napi::Env env, BatchResult result) {
   return Napi::Number::New(
-      env, static_cast<double>(result.processed) * 8 + static_cast<double>(result.status));
+      env, static_cast<double>(result.processed) * 16 + static_cast<double>(result.status));
 }
 
 // (id, verb, data, layout, count, out)
 Napi::Value Run(const Arguments& args) {
   const Target& target = args.OpenTarget(0);
   const Verb verb = args.VerbAt(1);
+  target.Require(verb);
   const PackedItems items = args.Items(2);
   const Span<uint8_t> out = args.Bytes(5);
   if (out.size < items.count) throw std::out_of_range("The result buffer is too short");
@@ -72,6 +73,7 @@ Napi::Value RunAsync(const Arguments& args) {
   // An AsyncWorker's constructor runs async hooks, which are JavaScript. So the items are copied,
   // and the filter is held, before it.
   const Target& target = args.OpenTarget(0);
+  target.Require(args.VerbAt(1));
   Job job{target, args.VerbAt(1), CopiedItems(args.Items(2), target.max_item_bytes())};
   (new BackgroundRun(args[5].As<Napi::Function>(), std::move(job)))->Queue();
   return args.env().Undefined();

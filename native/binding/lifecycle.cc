@@ -6,12 +6,13 @@
 #include "core/registry.h"
 #include "filters/bloom.h"
 #include "filters/cuckoo.h"
+#include "filters/deletable.h"
 #include "filters/fuse.h"
 
 namespace kf {
 namespace {
 
-constexpr size_t kStateFields = 6;
+constexpr size_t kStateFields = 7;
 constexpr size_t kMaxLayers = 1024;
 
 Resource Holding(std::shared_ptr<Filter> filter) {
@@ -22,9 +23,9 @@ Resource Holding(std::shared_ptr<Filter> filter) {
 
 void WriteState(const State& state, Span<double> out) {
   const Counters& counters = state.counters;
-  const uint64_t fields[kStateFields] = {counters.count,   counters.operations,
-                                         counters.initial, counters.initial_stored,
-                                         state.occupied,   state.full ? 1U : 0U};
+  const uint64_t fields[kStateFields] = {
+      counters.count, counters.operations,  counters.initial, counters.initial_stored,
+      state.occupied, state.full ? 1U : 0U, counters.adds};
   if (out.size < kStateFields) throw std::out_of_range("The state buffer is too short");
   for (size_t i = 0; i < kStateFields; ++i) out.data[i] = static_cast<double>(fields[i]);
 }
@@ -36,9 +37,10 @@ Napi::Value KernelName(const Arguments& args) {
 }
 
 // The openers start with (owner, kernel, material, maxItemBytes, maxOperations, maxCount).
-Napi::Value Open(const Arguments& args, std::unique_ptr<Table> table) {
-  return args.Adopt(Holding(
-      std::make_shared<Filter>(args.NewPrf(1), std::move(table), args.Size(3), args.Limit(4))));
+Napi::Value Open(const Arguments& args, std::unique_ptr<Table> table,
+                 uint64_t max_adds = kNoLimit) {
+  return args.Adopt(Holding(std::make_shared<Filter>(args.NewPrf(1), std::move(table), args.Size(3),
+                                                     args.Limit(4), max_adds)));
 }
 
 // (..., bits, hashes, maxSetBits)
@@ -48,9 +50,17 @@ Napi::Value OpenBloom(const Arguments& args) {
 }
 
 // (..., buckets, slots, tagBits, maxKicks)
+CuckooShape CuckooShapeOf(const Arguments& args) {
+  return {args.Integer(6), args.Integer(7), args.Integer(8), args.Integer(9), args.Limit(5)};
+}
+
 Napi::Value OpenCuckoo(const Arguments& args) {
-  return Open(args, MakeCuckooTable({args.Integer(6), args.Integer(7), args.Integer(8),
-                                     args.Integer(9), args.Limit(5)}));
+  return Open(args, MakeCuckooTable(CuckooShapeOf(args)));
+}
+
+// (the same, maxAdds)
+Napi::Value OpenDeletable(const Arguments& args) {
+  return Open(args, MakeDeletableTable(CuckooShapeOf(args)), args.Limit(10));
 }
 
 // (..., fingerprintBits, shards, segments, segmentLength)
@@ -134,10 +144,10 @@ Napi::Value ReadState(const Arguments& args) {
   return args.env().Undefined();
 }
 
-// (id, count, operations, initial, initialStored)
+// (id, count, operations, initial, initialStored, adds)
 Napi::Value SetCounters(const Arguments& args) {
   args.OpenFilter(0).filter->SetCounters(
-      {args.Integer(1), args.Integer(2), args.Integer(3), args.Integer(4)});
+      {args.Integer(1), args.Integer(2), args.Integer(3), args.Integer(4), args.Integer(5)});
   return args.env().Undefined();
 }
 
@@ -208,6 +218,7 @@ void ExportLifecycle(Exports& exports) {
   exports.Add<KernelName>("kernelName");
   exports.Add<OpenBloom>("openBloom");
   exports.Add<OpenCuckoo>("openCuckoo");
+  exports.Add<OpenDeletable>("openDeletable");
   exports.Add<OpenStatic>("openStatic");
   exports.Add<OpenPrf>("openPrf");
   exports.Add<OpenStack>("openStack");

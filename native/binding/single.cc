@@ -55,6 +55,7 @@ KF_INLINE Status RunNormalized(const Resource& target, Verb verb, uint8_t* bytes
 // Strings are read as UTF-16: the UTF-8 getter is slower, and replaces lone surrogates.
 KF_INLINE Status RunItem(napi_env env, const Resource& target, Verb verb, napi_value item,
                          uint32_t steps) {
+  target.Require(verb);
   char16_t units[kStackUnits + kTextSlack];
   size_t count = 0;
   if (napi_get_value_string_utf16(env, item, units, kStackUnits, &count) != napi_ok) {
@@ -152,9 +153,11 @@ Napi::Value OpenMailbox(const Arguments& args) {
 void ExportSingle(Exports& exports) {
   exports.AddRaw("add", RunOne<Verb::kAdd>);
   exports.AddRaw("has", RunOne<Verb::kHas>);
+  exports.AddRaw("delete", RunOne<Verb::kDelete>);
   exports.Add<OpenMailbox>("openMailbox");
   exports.AddRaw("addPosted", RunPosted<Verb::kAdd>);
   exports.AddRaw("hasPosted", RunPosted<Verb::kHas>);
+  exports.AddRaw("deletePosted", RunPosted<Verb::kDelete>);
 }
 
 }  // namespace kf

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <stdexcept>
 
 #include "core/filter.h"
 #include "core/stack.h"
@@ -15,6 +16,11 @@ struct Target {
   bool enforce_budget = true;
 
   bool IsOpen() const { return filter || stack; }
+  KF_INLINE void Require(Verb verb) const {
+    if (verb == Verb::kDelete && !(filter && filter->CanDelete())) {
+      throw std::invalid_argument("Expected a deletable filter");
+    }
+  }
   size_t max_item_bytes() const {
     return filter ? filter->max_item_bytes() : stack->max_item_bytes();
   }

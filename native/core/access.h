@@ -20,7 +20,7 @@ class Filter::Access {
     }
   }
 
-  Access(Filter& filter, Verb verb) : Access(filter, verb == Verb::kAdd ? kWrite : kRead) {}
+  Access(Filter& filter, Verb verb) : Access(filter, verb == Verb::kHas ? kRead : kWrite) {}
 
   ~Access() {
     if (lane_ != nullptr) {

@@ -10,11 +10,12 @@
 namespace kf {
 
 Filter::Filter(Prf prf, std::unique_ptr<Table> table, size_t max_item_bytes,
-               uint64_t max_operations)
+               uint64_t max_operations, uint64_t max_adds)
     : prf_(std::move(prf)),
       table_(std::move(table)),
       max_item_bytes_(max_item_bytes),
-      max_operations_(max_operations) {
+      max_operations_(max_operations),
+      max_adds_(max_adds) {
   if (max_item_bytes > kMaxItemBytes) throw std::invalid_argument("maxItemBytes is out of range");
 }
 
@@ -40,20 +41,26 @@ size_t Filter::Reserve(const Access& access, size_t wanted, bool enforce) {
 
 Status Filter::RunConcurrently(Verb verb, const Block& seed, bool enforce) {
   const Access access(*this, verb);
-  return Reserve(access, 1, enforce) == 0 ? Status::kOverBudget : Apply(verb, seed);
+  return Reserve(access, AddsAllow(verb, 1, enforce), enforce) == 0 ? Status::kOverBudget
+                                                                    : Apply(verb, seed);
 }
 
 BatchResult Filter::RunTile(Verb verb, const Block* seeds, size_t count, uint8_t* out,
                             bool enforce) {
   const Access access(*this, verb);
-  const size_t granted = Reserve(access, count, enforce);
+  const size_t granted = Reserve(access, AddsAllow(verb, count, enforce), enforce);
   if (verb == Verb::kHas) {
     table_->HasMany(prf_.expander(), seeds, granted, out);
+  } else if (verb == Verb::kDelete) {
+    table_->DeleteMany(prf_.expander(), seeds, granted, out);
   } else if (const size_t done = table_->AddMany(prf_.expander(), seeds, granted, out);
              done < granted) {
     // The refused add was a query, and counts. The items after it were never tried.
     operations_.fetch_sub(granted - done - 1, std::memory_order_relaxed);
-    return {done, Status::kFull};
+    adds_ += done + 1;
+    return {done, table_->Refusal(seeds[done])};
+  } else {
+    adds_ += granted;
   }
   return {granted, granted < count ? Status::kOverBudget : Status::kYes};
 }
@@ -92,7 +99,8 @@ State Filter::ReadState() const {
       operations_.load(std::memory_order_relaxed) + (gate_ ? gate_->Operations() : 0);
   // Repeated merges can double a counter without end; it stops where JavaScript's integers do.
   const auto capped = [](uint64_t counter) { return std::min(counter, kMaxCounter); };
-  return {{capped(table_->count()), capped(operations), capped(initial_), capped(initial_stored_)},
+  return {{capped(table_->count()), capped(operations), capped(initial_), capped(initial_stored_),
+           capped(adds_)},
           table_->Occupied(),
           table_->IsFull()};
 }
@@ -103,6 +111,7 @@ void Filter::WriteCounters(const Counters& counters) {
                     std::memory_order_relaxed);
   initial_ = counters.initial;
   initial_stored_ = counters.initial_stored;
+  adds_ = counters.adds;
 }
 
 State Filter::GetState() {
@@ -134,8 +143,8 @@ void Filter::Restore(size_t offset, const uint8_t* bytes, size_t size) {
 }
 
 std::shared_ptr<Filter> Filter::Clone() {
-  auto copy =
-      std::make_shared<Filter>(prf_.Clone(), table_->EmptyCopy(), max_item_bytes_, max_operations_);
+  auto copy = std::make_shared<Filter>(prf_.Clone(), table_->EmptyCopy(), max_item_bytes_,
+                                       max_operations_, max_adds_);
   const Access access(*this, Access::kRead);
   copy->table_->CopyFrom(*table_);
   copy->WriteCounters(ReadState().counters);

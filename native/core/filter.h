@@ -13,7 +13,7 @@
 
 namespace kf {
 
-enum class Verb : uint8_t { kHas = 0, kAdd = 1 };
+enum class Verb : uint8_t { kHas = 0, kAdd = 1, kDelete = 2 };
 
 constexpr uint64_t kMaxCounter = (uint64_t{1} << 53) - 1;
 
@@ -22,6 +22,7 @@ struct Counters {
   uint64_t operations;
   uint64_t initial;         // items that came in as it was built, or by a merge; no operations
   uint64_t initial_stored;  // how many it stored as it was built; 0 once it has been merged
+  uint64_t adds = 0;        // the operations that were adds, refused ones too
 };
 
 struct State {
@@ -35,15 +36,18 @@ class Filter {
  public:
   static constexpr size_t kMaxItemBytes = size_t{16} * 1024 * 1024;
 
-  Filter(Prf prf, std::unique_ptr<Table> table, size_t max_item_bytes, uint64_t max_operations);
+  Filter(Prf prf, std::unique_ptr<Table> table, size_t max_item_bytes, uint64_t max_operations,
+         uint64_t max_adds = kNoLimit);
 
-  // With `enforce`, a call past the budget gets kOverBudget; without, it is served and counted.
+  // With `enforce`, a call past either budget gets kOverBudget; without, it is served and counted.
+  // Verb::kDelete, here and below, needs CanDelete().
   Status Run(Verb verb, const uint8_t* item, size_t size, size_t readable, bool enforce) {
     if (size > max_item_bytes_) return Status::kTooLong;
     Block seed;
     prf_.Seed(item, size, readable, &seed);
     if (IsConcurrent()) return RunConcurrently(verb, seed, enforce);
-    return ReserveAlone(1, enforce) == 0 ? Status::kOverBudget : Apply(verb, seed);
+    return ReserveAlone(AddsAllow(verb, 1, enforce), enforce) == 0 ? Status::kOverBudget
+                                                                   : Apply(verb, seed);
   }
 
   // What a loop of Run would do. Other threads get a turn between tiles.
@@ -68,6 +72,7 @@ class Filter {
   void AddThread();
   void RemoveThread() { other_threads_.fetch_sub(1, std::memory_order_relaxed); }
 
+  bool CanDelete() const { return table_->CanDelete(); }
   const Prf& prf() const { return prf_; }
   size_t byte_length() const { return table_->image().size(); }
   size_t max_item_bytes() const { return max_item_bytes_; }
@@ -79,15 +84,29 @@ class Filter {
 
   bool IsConcurrent() const { return other_threads_.load(std::memory_order_relaxed) != 0; }
 
-  Status Apply(Verb verb, const Block& seed) {
-    return verb == Verb::kAdd ? table_->Add(prf_.expander(), seed)
-                              : Answer(table_->Has(prf_.expander(), seed));
+  KF_INLINE Status Apply(Verb verb, const Block& seed) {
+    if (verb == Verb::kHas) return Answer(table_->Has(prf_.expander(), seed));
+    if (verb == Verb::kAdd) {
+      ++adds_;
+      return table_->Add(prf_.expander(), seed);
+    }
+    uint8_t found = 0;
+    table_->DeleteMany(prf_.expander(), &seed, 1, &found);
+    return Answer(found != 0);
+  }
+
+  static size_t Within(uint64_t limit, uint64_t used, size_t wanted) {
+    const uint64_t left = used < limit ? limit - used : 0;
+    return wanted <= left ? wanted : static_cast<size_t>(left);
   }
 
   size_t Allowance(uint64_t used, size_t wanted, bool enforce) const {
-    if (!enforce) return wanted;
-    const uint64_t left = used < max_operations_ ? max_operations_ - used : 0;
-    return wanted <= left ? wanted : static_cast<size_t>(left);
+    return enforce ? Within(max_operations_, used, wanted) : wanted;
+  }
+
+  // How many of these calls the budget of adds lets through.
+  size_t AddsAllow(Verb verb, size_t wanted, bool enforce) const {
+    return verb == Verb::kAdd && enforce ? Within(max_adds_, adds_, wanted) : wanted;
   }
 
   // Counts up to `wanted` operations while no other thread can, and returns how many.
@@ -110,10 +129,12 @@ class Filter {
   const std::unique_ptr<Table> table_;
   const size_t max_item_bytes_;
   const uint64_t max_operations_;
+  const uint64_t max_adds_;
   std::unique_ptr<Gate> gate_;
   std::atomic<uint32_t> other_threads_{0};
   uint64_t initial_ = 0;
   uint64_t initial_stored_ = 0;
+  uint64_t adds_ = 0;
   alignas(64) std::atomic<uint64_t> operations_{0};  // plus those on the gate's lanes
 };
 

@@ -59,6 +59,41 @@ class BucketLayout {
     return matches != 0;
   }
 
+  struct Match {
+    uint64_t group;  // the position of some slots that are read as one word, even if none was found
+    bool found;
+  };
+
+  // The first slots of `a` that hold `tag`, or else of `b`, with no branch on their contents.
+  template <bool kNarrow>
+  KF_INLINE Match Find(const uint8_t* table, uint64_t a, uint64_t b, uint64_t tag) const {
+    if constexpr (kNarrow) {
+      const bool in_a = Matches<true>(table, Position(a, 0), tag) != 0;
+      const bool in_b = Matches<true>(table, Position(b, 0), tag) != 0;
+      return {Position(b ^ ((a ^ b) & (0 - uint64_t{in_a})), 0), in_a || in_b};
+    }
+    // A bucket has at most eight groups. Bit g stands for group g of `a`, and bit 8 + g of `b`.
+    uint64_t groups = 0;
+    unsigned bit = bucket_bits_;
+    do {
+      bit -= group_bits_;
+      const auto holds = [&](uint64_t bucket) {
+        return static_cast<uint64_t>(Matches<kNarrow>(table, Position(bucket, 0) + bit, tag) != 0);
+      };
+      groups = 2 * groups + holds(a) + (holds(b) << 8);
+    } while (bit != 0);
+    const uint64_t first = LowestOne(groups | 0x10000);
+    const uint64_t bucket = a ^ ((a ^ b) & (0 - ((first >> 3) & 1)));
+    return {Position(bucket, 0) + (first & 7) * group_bits_, groups != 0};
+  }
+
+  // What to flip at `group` to empty its first slot that holds `tag`. 0 if none does.
+  template <bool kNarrow>
+  KF_INLINE uint64_t Eraser(const uint8_t* table, uint64_t group, uint64_t tag) const {
+    const uint64_t matches = Matches<kNarrow>(table, group, tag);
+    return ((matches & (0 - matches)) >> (tag_bits_ - 1)) * tag;
+  }
+
   // The position of the bucket's first empty slot, or kNone.
   KF_INLINE uint64_t FirstFree(const uint8_t* table, uint64_t bucket) const {
     for (unsigned bit = 0; bit < bucket_bits_; bit += group_bits_) {
@@ -73,14 +108,20 @@ class BucketLayout {
     return BitsAt(table, position) & tag_mask_;
   }
 
-  // The bytes, from position / 8, that hold the slot.
+  // The bytes, from position / 8, that hold the slot or the group.
   size_t BytesAt(uint64_t position) const { return ((position & 7) + tag_bits_ + 7) / 8; }
+  size_t GroupBytesAt(uint64_t position) const { return ((position & 7) + group_bits_ + 7) / 8; }
 
  private:
   // Marks the top bit of zero tags. A borrow may also mark tags above a zero one, so only "any"
   // and "lowest" are exact. Bits beyond the group cannot reach it.
   KF_INLINE uint64_t ZeroTags(uint64_t word) const {
     return (word - low_bits_) & ~word & high_bits_;
+  }
+
+  template <bool kNarrow>
+  KF_INLINE uint64_t Matches(const uint8_t* table, uint64_t group, uint64_t tag) const {
+    return ZeroTags(BitsAt<(kNarrow ? 8 : 9)>(table, group) ^ (tag * low_bits_));
   }
 
   unsigned tag_bits_;

@@ -27,12 +27,13 @@ KF_INLINE uint64_t BitsAt(const uint8_t* table, uint64_t position) {
   return (Load64(at) >> shift) | (uint64_t{at[8]} << 1 << (63 - shift));
 }
 
-// XORs `change` into the bits that start at `position`.
+// XORs `change` into the bits that start at `position`, which lie within 8 or 9 bytes.
+template <unsigned kBytes = 9>
 KF_INLINE void FlipBits(uint8_t* table, uint64_t position, uint64_t change) {
   uint8_t* at = table + (position >> 3);
   const unsigned shift = position & 7;
   Store64(at, Load64(at) ^ (change << shift));
-  at[8] ^= static_cast<uint8_t>(change >> 1 >> (63 - shift));
+  if constexpr (kBytes == 9) at[8] ^= static_cast<uint8_t>(change >> 1 >> (63 - shift));
 }
 
 }  // namespace kf

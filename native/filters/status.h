@@ -14,7 +14,8 @@ enum class Status : uint8_t {
   kBadOffsets = 5,
   kMismatch = 6,
   kRetired = 7,
-  kNotAscii = 8,  // of single calls only: a batch's status has three bits
+  kNotAscii = 8,  // of single calls only
+  kTooManyCopies = 9,
 };
 
 constexpr Status Answer(bool yes) { return static_cast<Status>(yes); }

@@ -20,7 +20,7 @@ class Table {
   virtual bool Has(const Expander& expander, const Block& seed) const = 0;
   // A quick look with no branch. False only for an absent item.
   virtual bool MayHave(const Block& /*seed*/) const { return true; }
-  // The paper's Qry and then, for an absent item, its Up: kYes, kNo or kFull.
+  // The paper's Qry and then, for an absent item, its Up: kYes, kNo or a refusal.
   virtual Status Add(const Expander& expander, const Block& seed) = 0;
 
   // Starts loading what these seeds will need first. It reads nothing that a call could be
@@ -30,9 +30,17 @@ class Table {
   // Both take at most kTileItems seeds and write 0 or 1 for each.
   virtual void HasMany(const Expander& expander, const Block* seeds, size_t count,
                        uint8_t* out) const = 0;
-  // Returns how many items it answered: fewer than `count` when the next was refused as full.
+  // Returns how many items it answered: fewer than `count` when the next was refused.
   virtual size_t AddMany(const Expander& expander, const Block* seeds, size_t count,
                          uint8_t* out) = 0;
+
+  // Why AddMany has just refused this seed.
+  virtual Status Refusal(const Block& /*seed*/) const { return Status::kFull; }
+
+  virtual bool CanDelete() const { return false; }
+  // As HasMany, and takes out a copy of each that it finds. It needs CanDelete().
+  virtual void DeleteMany(const Expander& /*expander*/, const Block* /*seeds*/, size_t /*count*/,
+                          uint8_t* /*out*/) {}
 
   virtual bool IsFull() const = 0;
   // Bloom: the bits that are set. Cuckoo: the tags in buckets.

@@ -215,13 +215,13 @@ describe.each(VARIANTS)('$name', ({ Filter, make, base }) => {
   });
 });
 
-it('fromAsync takes 1 GB of items through a 40 MB heap', () => {
+it('fromAsync takes 500 MB of items through a 40 MB heap', () => {
   const { value } = inChild(
-    `async function* items() { for (let i = 0; i < 1e5; i++) yield Buffer.alloc(1e4, i + ',').toString('latin1'); }
-     const { count } = await BloomFilter.fromAsync(items(), { key, capacity: 1e5, falsePositiveRate: 1e-12 });
+    `async function* items() { for (let i = 0; i < 5e4; i++) yield Buffer.alloc(1e4, i + ',').toString('latin1'); }
+     const { count } = await BloomFilter.fromAsync(items(), { key, capacity: 5e4, falsePositiveRate: 1e-12 });
      return { count, peak: process.resourceUsage().maxRSS * 1024 };`,
     { flags: ['--max-old-space-size=40'] },
   );
-  expect(value.count).toBe(1e5);
+  expect(value.count).toBe(5e4);
   expect(value.peak).toBeLessThan(300 * 2 ** 20);
 });

@@ -108,12 +108,12 @@ it('plan shows each kind as create would size them, and the promise', () => {
   const command = 'plan --capacity 10M --rate 0.1% --max-operations 2^30';
   const planned = (kind) =>
     kf.bounds.plan({ kind, capacity: 1e7, falsePositiveRate: 1e-3, maxOperations: 2 ** 30 });
-  const kinds = ['bloom', 'cuckoo', 'static'];
+  const kinds = ['bloom', 'cuckoo', 'static', 'deletable'];
   expect(json(command)).toMatchObject(
     Object.fromEntries(kinds.map((kind) => [kind, planned(kind)])),
   );
   expect(run(command).stdout).toMatch(
-    /Bloom +cuckoo +static\nsize( +\S+ MiB){3}\n.*even one false match is at most 0.1%/s,
+    /Bloom +cuckoo +static +deletable\nsize( +\S+ MiB){4}\n.*even one false match is at most 0.1%/s,
   );
   expect(json('plan --capacity 10 --rate 1e-25').cuckoo.error).toContain('64 bits');
   expect(refusal('plan --capacity 10 --rate 5')).toContain('write 5%');

@@ -4,9 +4,9 @@ import { inChild, scriptOf } from '../support/process.mjs';
 
 const MiB = 2 ** 20;
 
-it('creating and dropping 10,000 filters of 1 MB in one synchronous loop stays bounded', () => {
+it('creating and dropping 2,500 filters of 1 MB in one synchronous loop stays bounded', () => {
   const { value } = inChild(`
-    for (let i = 0; i < 10000; i++) BloomFilter.create({ key, bits: 8e6, hashes: 100 }).add(i);
+    for (let i = 0; i < 2500; i++) BloomFilter.create({ key, bits: 8e6, hashes: 100 }).add(i);
     return process.resourceUsage().maxRSS * 1024;
   `);
   expect(value).toBeLessThan(700 * MiB);

@@ -230,7 +230,7 @@ it('the addon itself survives any arguments', () => {
     const [owner, material, out] = [{}, new Uint8Array(64), new Uint8Array(4096)];
     const junk = [
       undefined, null, -1, 0, 1, 2, 3, 7, 64, 0.5, NaN, Infinity, 2 ** 32, 2 ** 53 - 1, 5n, '', 'é'.repeat(300),
-      owner, () => {}, gone, shrunk, material, out, new Uint8Array(0), new Float64Array(6), new DataView(out.buffer),
+      owner, () => {}, gone, shrunk, material, out, new Uint8Array(0), new Float64Array(7), new DataView(out.buffer),
       Uint32Array.of(0, 5, 3, 2 ** 32 - 1), Uint32Array.of(0, 1, 4000, 4096), new Uint32Array(0),
       new Uint32Array(new SharedArrayBuffer(4)), new BigInt64Array(200).fill(-(2n ** 63n)), 'ab'.repeat(127), 8, 31,
     ];
@@ -242,11 +242,11 @@ it('the addon itself survives any arguments', () => {
       const cuckoo = [owner, 0, material, 100, 50, Infinity, 9, 4, 13, 5];
       const shape = [1 + (round % 64), 1 + (round & 1), 5, 8];
       const fuse = [owner, 0, material, 100, Infinity, Infinity, ...shape];
-      const id = [() => addon.openBloom(...bloom), () => addon.openCuckoo(...cuckoo), () => addon.openStatic(...fuse)][(round >> 3) % 3]();
+      const id = [() => addon.openBloom(...bloom), () => addon.openCuckoo(...cuckoo), () => addon.openStatic(...fuse), () => addon.openDeletable(...cuckoo, 9)][(round >> 3) % 4]();
       const seeds = addon.openSeeds(owner, 0, material);
       const done = round & 4 ? () => {} : undefined;
       const prf = addon.openPrf(owner, 0, material);
-      const snapshot = addon.openSnapshot(owner, id, new Float64Array(6));
+      const snapshot = addon.openSnapshot(owner, id, new Float64Array(7));
       const stacking = [owner, Uint32Array.of(id, addon.openBloom(...bloom), id), round & 2, 40];
       const stack = addon.openStack(...stacking);
       const target = round % 3 ? id : stack;
@@ -254,16 +254,17 @@ it('the addon itself survives any arguments', () => {
       mailbox[0] = [id, stack, prf, snapshot, 2 ** 32 - 1][round % 5];
       const valid = {
         kernelName: [0], openBloom: bloom, openCuckoo: cuckoo, openPrf: [owner, 0, material],
+        openDeletable: [...cuckoo, 9], delete: [target, material, 0], deletePosted: ['a'],
         openStatic: fuse, openSeeds: [owner, 0, seeds], collectSeeds: [seeds, ...batch, 100, done], appendSeeds: [seeds, material],
         settleSeeds: [seeds, 1, 2, done], solveShard: [seeds, id, ...shape, 0, 0, 2, done], readSeeds: [seeds, 0, new Uint8Array(32)], clearSeeds: [seeds],
         openMailbox: [mailbox], addPosted: ['a'], hasPosted: [material],
-        add: [target, ' aB.', round % 32], has: [target, material, 0], run: [target, round & 1, ...batch, out],
-        runAsync: [target, 1, ...batch, () => {}], openStack: stacking, readStack: [stack, 0, new Float64Array(2)],
+        add: [target, ' aB.', round % 32], has: [target, material, 0], run: [target, (round >> 5) % 3, ...batch, out],
+        runAsync: [target, 1 + (round & 1), ...batch, () => {}], openStack: stacking, readStack: [stack, 0, new Float64Array(2)],
         encodeIntegers: [Float64Array.of(1, -1e15), Uint32Array.of(0, 0), out], closeInBackground: [addon.openBloom(...bloom)],
         words: [prf, ...batch, 2, out], countWellPlaced: batch, encodeJoined: [['aé', 'Ab', '. '][round % 3], Uint32Array.of(1, 2), out, round % 32],
-        clone: [owner, id], merge: [id, id], readState: [id, new Float64Array(6)], setCounters: [id, 1, 1, 1, 1],
+        clone: [owner, id], merge: [id, id], readState: [id, new Float64Array(7)], setCounters: [id, 1, 1, 1, 1, 1],
         enforceBudget: [id, 1], reveal: [id, 0, material], restore: [id, 0, material],
-        readAuthKey: [id, new Uint8Array(32)], openSnapshot: [owner, id, new Float64Array(6)],
+        readAuthKey: [id, new Uint8Array(32)], openSnapshot: [owner, id, new Float64Array(7)],
         readSnapshot: [snapshot, out], share: [id, 't', 'd'], describeShared: ['t'], attach: [owner, 't'], close: [id],
       };
       if (Object.keys(valid).sort().join() !== Object.keys(addon).sort().join()) throw new Error('List every function');

@@ -35,25 +35,49 @@ for (const kernel of KERNELS.filter((name) => name !== 'js')) {
     const both = (name, options) =>
       [native, js].map((library) => library[name].create({ ...options, key: library.key }));
 
+    function assertSameCalls([name, options], salt, limit, sequence) {
+      const [ours, theirs] = both(name, { ...options, salt, maxItemBytes: limit });
+      for (const [method, argument] of sequence) {
+        assert.deepEqual(
+          outcome(() => ours[method](argument)),
+          outcome(() => theirs[method](argument)),
+        );
+      }
+      assert.deepEqual(stateOf(ours), stateOf(theirs));
+    }
+
     it('agrees on random call sequences', () => {
       const calls = fc.array(call, { maxLength: 12, size: 'max' });
-      const property = fc.property(
-        any.shape,
-        any.salt,
-        maxItemBytes,
-        calls,
-        ([name, options], salt, limit, sequence) => {
-          const [ours, theirs] = both(name, { ...options, salt, maxItemBytes: limit });
-          for (const [method, argument] of sequence) {
-            assert.deepEqual(
-              outcome(() => ours[method](argument)),
-              outcome(() => theirs[method](argument)),
-            );
-          }
-          assert.deepEqual(stateOf(ours), stateOf(theirs));
-        },
-      );
+      const property = fc.property(any.shape, any.salt, maxItemBytes, calls, assertSameCalls);
       fc.assert(property, { seed: 1, numRuns: 200 });
+    });
+
+    it('agrees on sequences with deletes', () => {
+      const few = fc.nat(25);
+      const edit = fc.oneof(
+        fc.tuple(fc.constantFrom('add', 'has', 'delete'), few),
+        fc.tuple(
+          fc.constantFrom('addMany', 'hasMany', 'deleteMany'),
+          fc.array(few, { maxLength: 60, size: 'max' }),
+        ),
+      );
+      const shape = fc.tuple(fc.constant('DeletableFilter'), any.deletableShape);
+      const calls = fc.array(edit, { maxLength: 20, size: 'max' });
+      fc.assert(fc.property(shape, any.salt, maxItemBytes, calls, assertSameCalls), {
+        seed: 2,
+        numRuns: 150,
+      });
+    });
+
+    it('agrees on static tables of every width, and on what they answer', () => {
+      for (let bits = 1; bits <= 64; bits++) {
+        const [ours, theirs] = [native, js].map(({ StaticFilter, key }) => {
+          const options = { key, salt: saltOf(bits), falsePositiveRate: 2 ** -bits };
+          const filter = StaticFilter.from(names(5 * bits), options);
+          return [filter.hasMany(names(400)), filter.has('item-0'), stateOf(filter)];
+        });
+        assert.deepEqual(ours, theirs, `${bits} bits`);
+      }
     });
 
     it('agrees on tables large enough to be prefetched', () => {

@@ -28,6 +28,9 @@ const VERSION_2 = {
     count: 41,
     spellings: ['BÜCHER.example.', 'xn--bcher-kva.example'],
   },
+  static: { name: 'fixture', maxOperations: 1000, isFrozen: true, capacity: 40 },
+  deletable: { count: 41, maxOperations: 1000, maxAdds: 200, adds: 31, operations: 41 },
+  'deletable-trusted': { count: 41, trustedDeletes: true, capacity: 60, adds: 31 },
   scalable: { name: 'grown', layers: 3 },
   rotating: { keyIds: ['4ff4fac41d0417a1', '5962f21ae62a9e4d'], count: 100 },
 };

@@ -5,13 +5,16 @@ import {
   kf,
   names,
   pack,
+  playSteps,
   require,
   sha256,
+  tryToAdd,
   withKernel,
 } from '../support/library.mjs';
 import { describe, it } from '../support/runner.mjs';
 
 const vectors = require('./test/fixtures/vectors.json');
+const vectors2 = require('./test/fixtures/v2/vectors.json');
 const hex = (text) => Buffer.from(text, 'hex');
 
 const RFC_KEY = '2b7e151628aed2a6abf7158809cf4f3c';
@@ -40,7 +43,8 @@ it('has a hardware kernel to test', () => {
 
 for (const kernel of KERNELS) {
   describe(`known answers on ${kernel}`, () => {
-    const { engine, BloomFilter, CuckooFilter, FilterKey } = withKernel(kernel);
+    const { engine, BloomFilter, CuckooFilter, DeletableFilter, StaticFilter, FilterKey } =
+      withKernel(kernel);
     const options = { key: FilterKey.fromString(vectors.key), salt: hex(vectors.salt) };
 
     it("gives RFC 4493's tags alone, in equal lanes and in ragged lanes", () => {
@@ -84,6 +88,27 @@ for (const kernel of KERNELS) {
         );
         assert.equal(words.join(' '), item.words);
         assert.equal(offsets.map((at) => scaleAt(view, at, 68719476741)).join(' '), item.positions);
+      }
+    });
+
+    it('builds each static table', () => {
+      for (const { items, params, revealSha256 } of vectors2.static) {
+        const falsePositiveRate = 2 ** -params.fingerprintBits;
+        const filter = StaticFilter.from(names(items), { ...options, falsePositiveRate });
+        assert.deepEqual(filter.params, { kind: 'static', ...params });
+        assert.equal(sha256(filter.reveal()), revealSha256, `${items} items`);
+      }
+    });
+
+    it('gives the answers, and reaches the state, of each deletable table', () => {
+      for (const { params, steps, answersSha256, revealSha256 } of vectors2.deletable) {
+        const filter = DeletableFilter.create({ ...options, ...params, trustedDeletes: true });
+        const answers = playSteps(
+          steps,
+          (item) => tryToAdd(filter, item),
+          (item) => filter.delete(item),
+        );
+        assert.deepEqual([sha256(answers), sha256(filter.reveal())], [answersSha256, revealSha256]);
       }
     });
 

@@ -26,6 +26,23 @@ const byCapacity = fc.record({
   maxOperations: fc.option(fc.integer({ min: 1, max: 400 }), { nil: undefined }),
 });
 
+const buckets = {
+  buckets: fc.integer({ min: 1, max: 40 }),
+  slots: fc.constantFrom(1, 2, 4, 8),
+  tagBits: fc.integer({ min: 4, max: 64 }),
+  maxKicks: fc.constantFrom(1, 2, 17, 500),
+};
+
+export const deletableShape = fc.oneof(
+  fc.record({ ...buckets, trustedDeletes: fc.constant(true) }),
+  fc.record({
+    capacity: fc.integer({ min: 1, max: 60 }),
+    falsePositiveRate: rate,
+    maxOperations: fc.integer({ min: 150, max: 400 }),
+    maxAdds: fc.integer({ min: 0, max: 150 }),
+  }),
+);
+
 /** [class name, options] for filters small enough to fill. */
 export const shape = fc.oneof(
   fc.tuple(fc.constantFrom('BloomFilter', 'CuckooFilter'), byCapacity),
@@ -36,15 +53,7 @@ export const shape = fc.oneof(
       hashes: fc.integer({ min: 1, max: 128 }),
     }),
   ),
-  fc.tuple(
-    fc.constant('CuckooFilter'),
-    fc.record({
-      buckets: fc.integer({ min: 1, max: 40 }),
-      slots: fc.constantFrom(1, 2, 4, 8),
-      tagBits: fc.integer({ min: 4, max: 64 }),
-      maxKicks: fc.constantFrom(1, 2, 17, 500),
-    }),
-  ),
+  fc.tuple(fc.constant('CuckooFilter'), fc.record(buckets)),
 );
 
 export const salt = fc.uint8Array({ minLength: 16, maxLength: 16 });

@@ -63,3 +63,12 @@ export function tail(trials, chance, r) {
 
 export const relativeError = (actual, expected) =>
   exactly(actual).div(expected).minus(1).abs().toNumber();
+
+/** c · A · (N − A/2), for N calls of which A are adds. */
+export function anyCollision({ buckets, tagBits }, calls, adds) {
+  const c = D.div(1, buckets)
+    .plus(two(-64))
+    .times(D.div(1, two(tagBits).minus(1)).plus(two(-64)))
+    .times(2);
+  return c.times(adds).times(D.sub(calls, adds / 2));
+}

@@ -8,6 +8,8 @@ export const field = (index) => 80 + 8 * index;
 
 function labelOf(bytes) {
   const fields = (...indexes) => indexes.map((i) => bytes.readBigUInt64LE(field(i))).join(' ');
+  if (bytes[10] === 5) return 'keyed-filters/2 static';
+  if (bytes[10] === 6) return `keyed-filters/2 deletable ${fields(2, 3, 4, 5)}`;
   const shapes = { 1: `bloom ${fields(2, 3)}`, 3: 'scalable', 4: 'rotating' };
   return `keyed-filters/1 ${shapes[bytes[10]] ?? `cuckoo ${fields(2, 3, 4, 5)}`}`;
 }
@@ -22,7 +24,7 @@ export function fixChecksum(bytes) {
   return bytes;
 }
 
-/** A copy of a saved Bloom or cuckoo filter, edited and then signed as the key's holder could. */
+/** A copy of a saved table with no name, edited and then signed as the key's holder could. */
 export function resign(saved, edit) {
   const bytes = Buffer.from(saved);
   edit(bytes);

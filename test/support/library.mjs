@@ -91,3 +91,21 @@ export const VARIANTS = ENGINES.flatMap((engine) =>
       }),
   })),
 );
+
+/** What `add` returns, or 'refused'. */
+export function tryToAdd(filter, item) {
+  try {
+    return filter.add(item);
+  } catch (error) {
+    if (error.code !== 'ERR_FILTER_FULL') throw error;
+    return 'refused';
+  }
+}
+
+/** The steps of a deletable table's known answers. Returns the answers. */
+export const playSteps = (steps, add, remove) =>
+  Array.from({ length: steps }, (_, i) =>
+    i % 4 === 3 ? remove(`item-${i >> 1}`) : add(`item-${i % 700}`),
+  )
+    .map((answer) => (answer === 'refused' ? 'r' : Number(answer)))
+    .join('');

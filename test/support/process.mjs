@@ -8,7 +8,7 @@ import { root, SECRET } from './library.mjs';
 /** The start of every script that runs in another process or thread. */
 const PRELUDE = `
   const kf = require(${JSON.stringify(join(root, 'dist'))});
-  const { BloomFilter, CuckooFilter } = kf;
+  const { BloomFilter, CuckooFilter, DeletableFilter, StaticFilter } = kf;
   const key = kf.FilterKey.fromString('${SECRET.toString('hex')}');
 `;
 

@@ -1,36 +1,8 @@
-import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
-import { Worker } from 'node:worker_threads';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { key, kf, names, ones, thrown, VARIANTS } from '../support/library.mjs';
-import { inChild, scriptOf } from '../support/process.mjs';
-
-/** Runs `body` in a worker that has `filter` attached, and has said so. `result` is its return value. */
-async function start(filter, body, data = {}) {
-  const script = scriptOf(`
-    const { parentPort, workerData: { handle, ...data } } = require('worker_threads');
-    const filter = ${filter.constructor.name}.attach(handle);
-    parentPort.postMessage('attached');
-    await require('events').once(parentPort, 'message');
-    parentPort.postMessage(await (async () => { ${body} })());
-  `);
-  const worker = new Worker(script, {
-    eval: true,
-    workerData: { handle: filter.share(), ...data },
-  });
-  onTestFinished(() => worker.terminate());
-  await once(worker, 'message');
-  const go = async () => {
-    worker.postMessage('go');
-    return (await once(worker, 'message'))[0];
-  };
-  return { worker, go };
-}
-
-async function race(filter, bodies, data) {
-  const workers = await Promise.all(bodies.map((body) => start(filter, body, data)));
-  return Promise.all(workers.map(({ go }) => go()));
-}
+import { inChild } from '../support/process.mjs';
+import { race, start } from '../support/workers.mjs';
 
 describe.each(VARIANTS.filter(({ engine }) => engine === 'native'))(
   'a shared $name',
@@ -164,4 +136,57 @@ it('a handle stays good though its filter is dropped, and the process exits with
     { flags: ['--expose-gc'] },
   );
   expect(value).toBe(true);
+});
+
+describe('a shared DeletableFilter', () => {
+  const options = { key, falsePositiveRate: 1e-9, maxOperations: 1e6 };
+  const ITEMS = `Array.from({ length: 5e4 }, (_, i) => 'item-' + i)`;
+
+  it('tells exactly one worker that it deleted a copy', async () => {
+    const filter = kf.DeletableFilter.from(names(5e4), options);
+    const results = await race(filter, [
+      `return Uint8Array.from(${ITEMS}, (item) => filter.delete(item))`,
+      `return Uint8Array.from(${ITEMS}, (item) => filter.delete(item))`,
+      `return filter.deleteMany(${ITEMS}.reverse()).reverse()`,
+      `return filter.deleteManyAsync(${ITEMS})`,
+    ]);
+    expect(results[0].filter((_, i) => ones(results.map((each) => each[i])) !== 1)).toHaveLength(0);
+    expect([filter.count, filter.operations, ones(filter.reveal())]).toEqual([0, 2e5, 0]);
+  });
+
+  it('serves exactly its budget of adds', async () => {
+    const filter = kf.DeletableFilter.create({ ...options, capacity: 10, maxAdds: 20_001 });
+    const body = (id) => `
+      for (let i = 0; ; i++) {
+        try { filter.add('${id}' + i); } catch (error) { return error.code === 'ERR_BUDGET_EXCEEDED' && i; }
+        filter.delete('${id}' + i);
+      }`;
+    expect([ones(await race(filter, ['a', 'b'].map(body))), filter.adds]).toEqual([20_001, 20_001]);
+  });
+
+  it('lets no reader miss an item that is moved, or put back by a refused add', async () => {
+    const filter = kf.DeletableFilter.from(names(900), {
+      key,
+      buckets: 250,
+      tagBits: 40,
+      trustedDeletes: true,
+    });
+    const done = new Int32Array(new SharedArrayBuffer(4));
+    const reader = `
+      const items = Array.from({ length: 900 }, (_, i) => 'item-' + i);
+      let misses = 0;
+      do {
+        misses += filter.hasMany(items).filter((found) => !found).length;
+        misses += items.filter((item) => !filter.has(item)).length;
+      } while (!Atomics.load(data.done, 0));
+      return misses;`;
+    const writer = `
+      const held = [];
+      for (let i = 0, refused = 0; refused < 2000; i++) {
+        try { filter.add(i); held.push(i); } catch { refused++; filter.deleteMany(held.splice(0, 3)); }
+      }
+      Atomics.store(data.done, 0, 1);
+      return filter.count - held.length;`;
+    expect(await race(filter, [reader, writer], { done })).toEqual([0, 900]);
+  });
 });

@@ -104,7 +104,7 @@ export class Draft {
       this.#table?.close();
       assertFits(tableBytes(definition.params), maxBytes);
       const core = this.seeds.openTable(configOf(definition));
-      core.setCounters({ count, operations: 0, initial: count, initialStored: count });
+      core.setCounters({ count, operations: 0, initial: count, initialStored: count, adds: 0 });
       this.#table = new KeyedTable(definition, this.engine, core, onBudgetExceeded);
       yield this.#table;
       definition = { ...definition, params: roomier(definition.params) };

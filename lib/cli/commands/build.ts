@@ -1,6 +1,9 @@
 import { basename } from 'node:path';
+import { buildTableAsync } from '../../batch/build.js';
+import { type Filter, TRUSTED } from '../../filters/filter.js';
 import { TABLE_CLASSES } from '../../filters/load.js';
 import type { ItemRules } from '../../items/item.js';
+import type { Items } from '../../items/packed.js';
 import type { Kind } from '../../kinds/index.js';
 import type { Batch } from '../../lists/batch.js';
 import type { ListOptions } from '../../lists/options.js';
@@ -20,6 +23,7 @@ import {
 import { explainRefusal, itemsOf, reportIntake } from '../intake.js';
 import { type KeyFlags, needKey } from '../key-file.js';
 import { Progress, warn } from '../output.js';
+import { Repeats } from '../repeats.js';
 import { buildStatic, type StaticFlags } from '../static-build.js';
 import { checkTarget, type SaveFlags, saveTo } from '../target.js';
 import type { SizingFlags } from './plan.js';
@@ -36,6 +40,7 @@ interface BuildFlags
   readonly kind: Kind;
   readonly capacity?: number;
   readonly frozen?: boolean;
+  readonly trustedDeletes?: boolean;
   readonly salt?: Uint8Array;
 }
 
@@ -79,7 +84,17 @@ async function firstLook(
   return [isBytes, whole()];
 }
 
-function checkKindFlags({ kind, capacity, maxBuildBytes, tempDir }: BuildFlags): void {
+function checkKindFlags(flags: BuildFlags): void {
+  const { kind, capacity, maxBuildBytes, tempDir, maxOperations, maxAdds, trustedDeletes } = flags;
+  if (kind !== 'deletable' && (maxAdds ?? trustedDeletes) !== undefined) {
+    throw new CliError('--max-adds and --trusted-deletes go only with --kind deletable.');
+  }
+  if (kind === 'deletable' && (maxOperations === undefined) === !trustedDeletes) {
+    throw new CliError(
+      'A deletable filter needs one of two promises. Pass --max-operations if anyone could make you delete an item ' +
+        'that was never added, or --trusted-deletes if you delete only what you added, once for each add.',
+    );
+  }
   if (kind !== 'static' && (maxBuildBytes ?? tempDir) !== undefined) {
     throw new CliError('--max-build-bytes and --temp-dir go only with --kind static.');
   }
@@ -88,9 +103,23 @@ function checkKindFlags({ kind, capacity, maxBuildBytes, tempDir }: BuildFlags):
   }
 }
 
+async function buildFillable(
+  items: AsyncIterable<Items>,
+  options: object,
+  flags: BuildFlags,
+): Promise<Filter> {
+  const { kind, frozen, maxAdds, trustedDeletes } = flags;
+  const repeats = kind === 'deletable' ? new Repeats() : undefined;
+  const all = { ...options, frozen, ...(repeats && { maxAdds, trustedDeletes }) };
+  const table = await buildTableAsync(kind, items, all, (answers) => repeats?.see(answers));
+  const filter = new TABLE_CLASSES[kind](TRUSTED, table);
+  repeats?.conclude(filter);
+  return filter;
+}
+
 export async function build(inputs: string[], flags: BuildFlags): Promise<void> {
   checkKindFlags(flags);
-  const { kind, out, rate, maxOperations, frozen, salt } = flags;
+  const { kind, out, rate, maxOperations, salt } = flags;
   const name = readName(flags.name);
   const listOptions = listOptionsOf(flags);
   const key = await needKey(flags);
@@ -114,7 +143,7 @@ export async function build(inputs: string[], flags: BuildFlags): Promise<void> 
   const building =
     kind === 'static'
       ? buildStatic(items, options, flags)
-      : TABLE_CLASSES[kind].fromAsync(items, { ...options, capacity, frozen });
+      : buildFillable(items, { ...options, capacity }, flags);
   const filter = await building.catch(explainRefusal);
   await saveTo(out, filter, flags);
   await reportIntake(flags, out, filter, filter.count, list);

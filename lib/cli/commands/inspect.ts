@@ -38,6 +38,12 @@ export async function inspect(
     ...row('rate now', filter?.falsePositiveRate, formatChance),
     ['operations', formatCount(header.operations)],
     ...row('max operations', header.maxOperations, formatCount),
+    ...row('adds', header.adds, formatCount),
+    ...row('max adds', header.maxAdds, formatCount),
+    ...row(
+      'deletes',
+      header.kind === 'deletable' && header.maxAdds === undefined ? 'trusted' : undefined,
+    ),
     ['max item bytes', formatCount(header.maxItemBytes)],
     ['normalize', header.normalize.join(', ') || 'none'],
     ['frozen', header.frozen ? 'yes' : 'no'],

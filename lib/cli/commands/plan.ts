@@ -1,3 +1,4 @@
+import { readMaxAdds } from '../../bounds/deletion.js';
 import { type Plan, plan as planTable } from '../../bounds/plan.js';
 import { type FilterParams, KINDS, kindOf, TABLE_KINDS } from '../../kinds/index.js';
 import { formatCount } from '../../support/numbers.js';
@@ -7,6 +8,7 @@ import { formatBytes, formatChance, formatTable, report } from '../output.js';
 export interface SizingFlags {
   readonly rate: number;
   readonly maxOperations?: number;
+  readonly maxAdds?: number;
   readonly maxItemBytes?: number;
   readonly json?: boolean;
 }
@@ -23,10 +25,18 @@ function describePromise(capacity: number, rate: number, maxOperations?: number)
 }
 
 export function plan(flags: SizingFlags & { capacity: number }): Promise<void> {
-  const { capacity, rate, maxOperations, maxItemBytes } = flags;
+  const { capacity, rate, maxOperations, maxAdds, maxItemBytes } = flags;
+  if (maxAdds !== undefined) readMaxAdds({ maxAdds }, maxOperations);
   const plans = KINDS.map((kind): Plan | Error => {
     try {
-      return planTable({ kind, capacity, falsePositiveRate: rate, maxOperations, maxItemBytes });
+      return planTable({
+        kind,
+        capacity,
+        falsePositiveRate: rate,
+        maxOperations,
+        maxItemBytes,
+        ...(kind === 'deletable' && { maxAdds }),
+      });
     } catch (error) {
       return error as Error;
     }
@@ -49,6 +59,11 @@ export function plan(flags: SizingFlags & { capacity: number }): Promise<void> {
     ),
   );
   const promise = describePromise(capacity, rate, maxOperations);
+  const limits =
+    'A static filter takes no adds.\nA deletable one keeps that promise ' +
+    (maxOperations === undefined
+      ? 'only if you delete nothing but what you added.'
+      : `whatever is deleted, if at most ${formatCount(maxAdds ?? maxOperations)} of the calls are adds (--max-adds).`);
   const refusals = plans.filter((each) => each instanceof Error).map(describeFailure);
   const byKind = plans.map((each, i) => [
     KINDS[i],
@@ -56,7 +71,14 @@ export function plan(flags: SizingFlags & { capacity: number }): Promise<void> {
   ]);
   return report(
     flags,
-    { capacity, falsePositiveRate: rate, maxOperations, promise, ...Object.fromEntries(byKind) },
-    [table, shapes, promise.replaceAll('. ', '.\n'), ...refusals].join('\n\n'),
+    {
+      capacity,
+      falsePositiveRate: rate,
+      maxOperations,
+      maxAdds,
+      promise,
+      ...Object.fromEntries(byKind),
+    },
+    [table, shapes, promise.replaceAll('. ', '.\n'), limits, ...refusals].join('\n\n'),
   );
 }

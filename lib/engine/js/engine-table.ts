@@ -8,8 +8,8 @@ import { lengthOf, viewBytes } from '../../support/bytes.js';
 import {
   ADD,
   type Counters,
+  DELETE,
   type EngineTable,
-  FULL,
   HAS,
   NO,
   type Outcome,
@@ -24,6 +24,7 @@ import {
 } from '../engine.js';
 import { BloomTable } from './bloom.js';
 import { CuckooTable } from './cuckoo.js';
+import { DeletableTable } from './deletable.js';
 import { JsPrf } from './prf.js';
 import { StaticTable } from './static.js';
 import type { Table } from './table.js';
@@ -36,6 +37,7 @@ const TABLES: { [Params in FilterParams as Params['kind']]: TableClass<Params> }
   bloom: BloomTable,
   cuckoo: CuckooTable,
   static: StaticTable,
+  deletable: DeletableTable,
 };
 
 const textBytes = new Uint8Array(4096);
@@ -52,6 +54,7 @@ export class JsTable implements EngineTable {
   readonly #steps: number;
   #enforce = true;
   #operations = 0;
+  #adds = 0;
   #initial = 0;
   #initialStored = 0;
 
@@ -76,6 +79,10 @@ export class JsTable implements EngineTable {
     return this.#runOne(HAS, item);
   }
 
+  delete(item: PlainItem): Status {
+    return this.#runOne(DELETE, item);
+  }
+
   #runOne(verb: Verb, given: PlainItem): Status {
     const { maxItemBytes } = this.#config;
     const item = normalizeItem(given, this.#steps);
@@ -94,14 +101,22 @@ export class JsTable implements EngineTable {
   }
 
   #runTile(verb: Verb, seeds: DataView, count: number, out: Uint8Array): Outcome {
-    const left = this.#enforce ? this.#config.maxOperations - this.#operations : Infinity;
-    const granted = Math.max(0, Math.min(count, left));
+    const table = this.#table;
+    const { maxOperations, maxAdds } = this.#config;
+    const left = Math.min(
+      maxOperations - this.#operations,
+      verb === ADD ? maxAdds - this.#adds : count,
+    );
+    const granted = this.#enforce ? Math.max(0, Math.min(count, left)) : count;
     let processed = granted;
-    if (verb === HAS) this.#table.hasMany(this.#prf, seeds, granted, out);
-    else processed = this.#table.addMany(this.#prf, seeds, granted, out);
+    if (verb === HAS) table.hasMany(this.#prf, seeds, granted, out);
+    else if (verb === ADD) processed = table.addMany(this.#prf, seeds, granted, out);
+    else (table as DeletableTable).deleteMany(seeds, granted, out);
     // A refused add was a query, and counts.
-    this.#operations += Math.min(granted, processed + 1);
-    if (processed < granted) return { processed, status: FULL };
+    const served = Math.min(granted, processed + 1);
+    this.#operations += served;
+    if (verb === ADD) this.#adds += served;
+    if (processed < granted) return { processed, status: table.refusal(seeds, processed) };
     return { processed, status: granted < count ? OVER_BUDGET : YES };
   }
 
@@ -128,6 +143,7 @@ export class JsTable implements EngineTable {
       operations: capped(this.#operations),
       initial: capped(this.#initial),
       initialStored: capped(this.#initialStored),
+      adds: capped(this.#adds),
       occupied: this.#table.occupied(),
       full: this.#table.isFull(),
     };
@@ -136,6 +152,7 @@ export class JsTable implements EngineTable {
   setCounters(counters: Counters): void {
     this.#table.count = counters.count;
     this.#operations = counters.operations;
+    this.#adds = counters.adds;
     this.#initial = counters.initial;
     this.#initialStored = counters.initialStored;
   }

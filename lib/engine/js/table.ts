@@ -1,5 +1,5 @@
 import { type FilterParams, tableBytes } from '../../kinds/index.js';
-import { MISMATCH, type Status } from '../engine.js';
+import { FULL, MISMATCH, type Status } from '../engine.js';
 import { Image } from './image.js';
 import type { Expander } from './words.js';
 
@@ -16,10 +16,15 @@ export abstract class Table {
   }
 
   abstract hasMany(prf: Expander, seeds: DataView, count: number, out: Uint8Array): void;
-  /** Returns how many items it answered: fewer than `count` when the next was refused as full. */
+  /** Returns how many items it answered: fewer than `count` when the next was refused. */
   abstract addMany(prf: Expander, seeds: DataView, count: number, out: Uint8Array): number;
   abstract isFull(): boolean;
   abstract occupied(): number;
+
+  /** Why `addMany` has just refused this item. */
+  refusal(_seeds: DataView, _item: number): Status {
+    return FULL;
+  }
 
   restore(offset: number, bytes: Uint8Array): void {
     this.image.window(offset, bytes.length).set(bytes);

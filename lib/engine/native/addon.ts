@@ -3,7 +3,7 @@ import type { KernelName, Status, Verb } from '../engine.js';
 /** Names a native object until its `owner` is collected. */
 type Id = number;
 type Layout = Uint32Array | number;
-/** processed * 8 + status */
+/** processed * 16 + status */
 type Encoded = number;
 /** Bit i stands for NORMALIZATIONS[i]. */
 type Steps = number;
@@ -14,6 +14,7 @@ export type SingleStatus = Status | typeof NOT_ASCII;
 export type Material = Uint8Array | Id;
 /** Without it, the call runs at once and returns the numbers. With it, none mean that memory ran out. */
 export type Done = ((numbers: Float64Array) => void) | undefined;
+type Buckets = [buckets: number, slots: number, tagBits: number, maxKicks: number];
 type Fuse = [fingerprintBits: number, shards: number, segments: number, segmentLength: number];
 export type Opening = [
   owner: object,
@@ -29,9 +30,8 @@ type Batch = [data: Uint8Array, layout: Layout, count: number];
 export interface Addon {
   kernelName(rank: number): KernelName | undefined;
   openBloom(...args: [...Opening, bits: number, hashes: number, maxSetBits: number]): Id;
-  openCuckoo(
-    ...args: [...Opening, buckets: number, slots: number, tagBits: number, maxKicks: number]
-  ): Id;
+  openCuckoo(...args: [...Opening, ...Buckets]): Id;
+  openDeletable(...args: [...Opening, ...Buckets, maxAdds: number]): Id;
   openStatic(...args: [...Opening, ...Fuse]): Id;
   openSeeds(owner: object, kernel: number, material: Material): Id;
   openPrf(owner: object, kernel: number, material: Uint8Array): Id;
@@ -44,11 +44,13 @@ export interface Addon {
 
   add(id: Id, item: string | Uint8Array, steps: Steps): SingleStatus;
   has(id: Id, item: string | Uint8Array, steps: Steps): SingleStatus;
+  delete(id: Id, item: string | Uint8Array, steps: Steps): SingleStatus;
   /** `words` lie in a SharedArrayBuffer. Returns the first that this thread offered. */
   openMailbox(words: Uint32Array): Uint32Array;
-  /** `add` and `has`, with the id in word 0 of the mailbox, and in word 1 the steps and then the status. */
+  /** `add`, `has` and `delete`, with the id in word 0 of the mailbox, and in word 1 the steps and then the status. */
   addPosted(item: string | Uint8Array): void;
   hasPosted(item: string | Uint8Array): void;
+  deletePosted(item: string | Uint8Array): void;
   run(id: Id, verb: Verb, ...args: [...Batch, out: Uint8Array]): Encoded;
   runAsync(
     id: Id,
@@ -78,7 +80,14 @@ export interface Addon {
   readStack(id: Id, retire: 0 | 1, tally: Float64Array): void;
   merge(id: Id, other: Id): Status;
   readState(id: Id, state: Float64Array): void;
-  setCounters(id: Id, count: number, operations: number, initial: number, stored: number): void;
+  setCounters(
+    id: Id,
+    count: number,
+    operations: number,
+    initial: number,
+    stored: number,
+    adds: number,
+  ): void;
   enforceBudget(id: Id, enforce: 0 | 1): void;
   reveal(id: Id, offset: number, out: Uint8Array): void;
   restore(id: Id, offset: number, bytes: Uint8Array): void;

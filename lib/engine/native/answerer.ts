@@ -3,11 +3,19 @@
 import { normalizeItem, type PlainItem } from '../../items/item.js';
 import { type Normalization, stepBits } from '../../items/normalize.js';
 import type { Packed } from '../../items/packed.js';
-import { ADD, type Answerer, HAS, type Outcome, type Status, type Verb } from '../engine.js';
+import {
+  ADD,
+  type Answerer,
+  DELETE,
+  HAS,
+  type Outcome,
+  type Status,
+  type Verb,
+} from '../engine.js';
 import { type Addon, NOT_ASCII, type SingleStatus } from './addon.js';
 
 function decode(encoded: number): Outcome {
-  return { processed: Math.floor(encoded / 8), status: (encoded % 8) as Status };
+  return { processed: Math.floor(encoded / 16), status: (encoded % 16) as Status };
 }
 
 /** Makes single calls about 5% faster. Some runtimes have no shared memory, and do without. */
@@ -42,12 +50,15 @@ export class NativeAnswerer implements Answerer {
 
   #call(verb: Verb, item: PlainItem, steps: number): SingleStatus {
     const { addon, id } = this;
-    if (mailbox === undefined)
-      return verb === ADD ? addon.add(id, item, steps) : addon.has(id, item, steps);
+    if (mailbox === undefined) {
+      if (verb === HAS) return addon.has(id, item, steps);
+      return verb === ADD ? addon.add(id, item, steps) : addon.delete(id, item, steps);
+    }
     mailbox[0] = id;
     mailbox[1] = steps;
-    if (verb === ADD) addon.addPosted(item);
-    else addon.hasPosted(item);
+    if (verb === HAS) addon.hasPosted(item);
+    else if (verb === ADD) addon.addPosted(item);
+    else addon.deletePosted(item);
     return mailbox[1] as SingleStatus;
   }
 
@@ -76,6 +87,12 @@ export class NativeAnswerer implements Answerer {
     return this.#steps === 0
       ? (this.#call(HAS, item, 0) as Status)
       : this.#callNormalized(HAS, item);
+  }
+
+  delete(item: PlainItem): Status {
+    return this.#steps === 0
+      ? (this.#call(DELETE, item, 0) as Status)
+      : this.#callNormalized(DELETE, item);
   }
 
   run(verb: Verb, { data, layout, count }: Packed, out: Uint8Array): Outcome {

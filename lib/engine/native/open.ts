@@ -15,6 +15,8 @@ const OPENERS: { [Params in FilterParams as Params['kind']]: Opener<Params> } = 
     addon.openBloom(...common, bits, hashes, maxSetBits),
   cuckoo: (addon, common, { buckets, slots, tagBits, maxKicks }) =>
     addon.openCuckoo(...common, buckets, slots, tagBits, maxKicks),
+  deletable: (addon, common, { buckets, slots, tagBits, maxKicks }, { maxAdds }) =>
+    addon.openDeletable(...common, buckets, slots, tagBits, maxKicks, maxAdds),
   static: (addon, common, { fingerprintBits, shards, segments, segmentLength }) =>
     addon.openStatic(...common, fingerprintBits, shards, segments, segmentLength),
 };

@@ -2,11 +2,11 @@ import { createSecretKey, type KeyObject } from 'node:crypto';
 import type { Counters, EngineTable, Snapshot, Status, TableState } from '../engine.js';
 import { NativeAnswerer } from './answerer.js';
 
-const stateFields = new Float64Array(6);
+const stateFields = new Float64Array(7);
 
 function lastState(): TableState {
-  const [count, operations, initial, initialStored, occupied, full] = stateFields;
-  return { count, operations, initial, initialStored, occupied, full: full === 1 };
+  const [count, operations, initial, initialStored, occupied, full, adds] = stateFields;
+  return { count, operations, initial, initialStored, adds, occupied, full: full === 1 };
 }
 
 export class NativeTable extends NativeAnswerer implements EngineTable {
@@ -19,8 +19,8 @@ export class NativeTable extends NativeAnswerer implements EngineTable {
     return lastState();
   }
 
-  setCounters({ count, operations, initial, initialStored }: Counters): void {
-    this.addon.setCounters(this.id, count, operations, initial, initialStored);
+  setCounters({ count, operations, initial, initialStored, adds }: Counters): void {
+    this.addon.setCounters(this.id, count, operations, initial, initialStored, adds);
   }
 
   reveal(offset: number, target: Uint8Array): void {

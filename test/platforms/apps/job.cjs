@@ -31,6 +31,11 @@ module.exports = async function job() {
     );
     check(!filter.has('other'), Filter.name);
   }
+  const fixed = await kf.StaticFilter.fromAsync(items, { key, falsePositiveRate: 1e-9 });
+  check(items.every((item) => fixed.has(item)) && !fixed.has('other'), 'StaticFilter');
+  const rows = kf.DeletableFilter.from(items, { ...options, maxOperations: 1e4 });
+  await rows.deleteManyAsync(items.slice(2));
+  check(rows.delete(items[1]) && rows.count === 1 && rows.has(items[0]), 'DeletableFilter');
   for (const [format, text] of [
     ['hosts', '0.0.0.0 bücher.example\n'],
     ['json', '["Bücher.example"]'],

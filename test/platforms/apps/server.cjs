@@ -25,7 +25,7 @@ async function main() {
   // Before this thread holds the addon, so that the system may unload it each time.
   for (const id of [1, 2]) await inWorker({ id });
 
-  const { BloomFilter, FilterKey, loadFilter, engineInfo } = require('keyed-filters');
+  const { BloomFilter, FilterKey, StaticFilter, loadFilter, engineInfo } = require('keyed-filters');
   const key = FilterKey.generate();
   const filter = BloomFilter.create({ ...options, key });
   await Promise.all([1, 2, 3, 4].map((id) => inWorker({ id, handle: filter.share() })));
@@ -37,6 +37,11 @@ async function main() {
   assert.throws(() => BloomFilter.create({ key, bits: 2 ** 43, hashes: 1, maxBytes: 2 ** 50 }), {
     code: 'ERR_MEMORY_ALLOCATION_FAILED',
   });
+
+  const spilling = { key, falsePositiveRate: 1e-9, maxBuildBytes: 1000, tempDir: '.' };
+  const before = fs.readdirSync('.');
+  assert((await StaticFilter.fromAsync(itemsOf(1), spilling)).has('1-4999'));
+  assert.deepEqual(fs.readdirSync('.'), before);
 
   await filter.save('seen.kf');
   for (let round = 0; round < 30; round++) {
