@@ -1,6 +1,6 @@
-// Both filters over a real blocklist: size, promised and measured rate, and speed.
+// A static filter, beside the two that take adds, over a real blocklist: size, promised and measured rate, and speed.
 import { createRequire } from 'node:module';
-import { BloomFilter, CuckooFilter, engineInfo, FilterKey } from 'keyed-filters';
+import { BloomFilter, CuckooFilter, engineInfo, FilterKey, StaticFilter } from 'keyed-filters';
 import { readList } from 'keyed-filters/lists';
 
 // A file that holds a JSON array. A server would hand the list straight to fromAsync.
@@ -33,9 +33,9 @@ function timed(count, job) {
 const positives = (results) => results.reduce((sum, result) => sum + result, 0);
 
 const report = {};
-for (const Filter of [BloomFilter, CuckooFilter]) {
+for (const Filter of [StaticFilter, BloomFilter, CuckooFilter]) {
   const [filter, build] = timed(listed.length, () =>
-    Filter.from(listed, { key, falsePositiveRate, frozen: true }),
+    Filter.from(listed, { key, falsePositiveRate }),
   );
   const found = positives(filter.hasMany(listed));
   const [results, batch] = timed(others.length, () => filter.hasMany(others));

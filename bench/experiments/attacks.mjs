@@ -4,7 +4,7 @@
 // works out where an item will land with `predict`. Only how good that prediction is differs.
 import { bounds } from 'keyed-filters';
 import { Random } from '../support/random.mjs';
-import { mean } from '../support/report.mjs';
+import { mean, noiseOf, range } from '../support/report.mjs';
 import { keyedFilter, positionsUnder, randomKey } from './keyed.mjs';
 import { isSet, publicHash, TextbookBloom } from './textbook.mjs';
 
@@ -23,7 +23,6 @@ const VICTIMS = {
   leakedKey: (params, random) => keyedVictim(params, random, true),
 };
 
-const range = (from, count) => Array.from({ length: count }, (_, i) => from + i);
 const HONEST = 1e9;
 const PROBES = 2e9;
 
@@ -112,14 +111,13 @@ export function runAttacks({ capacity, trials }) {
       return range(0, count).map(() => play(VICTIMS[victim](params, random), { capacity }, random));
     };
     const keyed = scores('keyed', trials);
-    const variance = mean(keyed.map((score) => (score - mean(keyed)) ** 2));
     return {
       attack,
       unkeyed: mean(scores('unkeyed', 2)),
       keyed: mean(keyed),
       leakedKey: mean(scores('leakedKey', 2)),
       bound,
-      noise: 4 * Math.sqrt(variance / (trials - 1)),
+      noise: noiseOf(keyed),
     };
   });
 }

@@ -1,18 +1,19 @@
 // Experiment 4: the paper's games, played many times at small parameters.
 import { bounds } from 'keyed-filters';
 import { lazily, Random } from '../support/random.mjs';
+import { range } from '../support/report.mjs';
 import { keyedFilter } from './keyed.mjs';
 import { correctnessSimulator, idealFilter, mapped, privacySimulator } from './simulators.mjs';
+import { STATIC_GAMES } from './static-games.mjs';
 import { isSet, publicHash, TextbookBloom } from './textbook.mjs';
 
 const BLOOM = { kind: 'bloom', bits: 256, hashes: 4 };
 const CUCKOO = { kind: 'cuckoo', buckets: 32, slots: 4, tagBits: 8, maxKicks: 500 };
 const WIDE_CUCKOO = { ...CUCKOO, tagBits: 16 };
+const DELETABLE = { ...WIDE_CUCKOO, kind: 'deletable' };
 const MEMBERS = 24;
 const QUERIES = 10;
 const UNIVERSE = 2000;
-
-const range = (from, count) => Array.from({ length: count }, (_, i) => from + i);
 
 function holding(filter, items) {
   for (const item of items) filter.add(item);
@@ -115,10 +116,12 @@ export function playGames(trials) {
     ...Object.entries({ 'Elem-Rep': 'elemRep', Rep: 'rep' }).flatMap(([game, notion]) => [
       [game, 'keyed Bloom', privacy(notion, BLOOM, keyedFilter)],
       [game, 'keyed cuckoo', privacy(notion, WIDE_CUCKOO, keyedFilter)],
+      [game, 'keyed deletable', privacy(notion, DELETABLE, keyedFilter)],
       [game, 'unkeyed Bloom', privacy(notion, BLOOM, unkeyed)],
     ]),
     ['Permutation invariance', 'keyed cuckoo', permutationInvariance(keyedFilter)],
     ['Permutation invariance', 'unwrapped cuckoo', permutationInvariance(unwrapped)],
+    ...STATIC_GAMES,
   ];
   return games.map(([game, filter, { bound, play }]) => {
     const random = new Random(`${game} ${filter}`);

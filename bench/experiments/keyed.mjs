@@ -1,5 +1,5 @@
 // The real filters, and the package's own code as an adversary would run it.
-import { BloomFilter, CuckooFilter, FilterKey } from 'keyed-filters';
+import { BloomFilter, CuckooFilter, DeletableFilter, FilterKey } from 'keyed-filters';
 import { labelOf, scaleAt, selectEngine, withMaterial } from '../../dist/internal.js';
 
 /** @typedef {import('keyed-filters').FilterParams} Params */
@@ -8,10 +8,36 @@ import { labelOf, scaleAt, selectEngine, withMaterial } from '../../dist/interna
 /** @param {Random} random @returns {FilterKey} */
 export const randomKey = (random) => FilterKey.from(random.bytes(32));
 
-/** @param {Params} params @param {Random} random @returns {BloomFilter | CuckooFilter} */
+/** @param {Params} params @param {Random} random @returns {BloomFilter | CuckooFilter | DeletableFilter} */
 export function keyedFilter({ kind, ...shape }, random, key = randomKey(random)) {
-  const Filter = kind === 'bloom' ? BloomFilter : CuckooFilter;
-  return Filter.create({ ...shape, key, salt: random.bytes(16) });
+  const options = { ...shape, key, salt: random.bytes(16) };
+  if (kind === 'deletable') return DeletableFilter.create({ ...options, trustedDeletes: true });
+  return (kind === 'bloom' ? BloomFilter : CuckooFilter).create(options);
+}
+
+/** A filter under a key that everyone knows is an unkeyed one. */
+export const PUBLIC_KEY = FilterKey.from(Buffer.alloc(32, 7));
+
+/**
+ * Which items a stolen table would hold if its key were `key`.
+ * @param {{ params: Params, salt: Uint8Array, reveal(): Uint8Array }} stolen @param {FilterKey} key
+ * @param {number[]} items @returns {boolean[]}
+ */
+export function heldUnder(stolen, key, items) {
+  const limits = {
+    maxItemBytes: 99,
+    maxOperations: Infinity,
+    maxAdds: Infinity,
+    maxCount: Infinity,
+  };
+  const { params, salt } = stolen;
+  const table = withMaterial(key, labelOf(params), salt, (material) =>
+    selectEngine().open({ params, normalize: [], ...limits }, material),
+  );
+  table.restore(0, stolen.reveal());
+  const answers = items.map((item) => table.has(`${item}`) === 1);
+  table.close();
+  return answers;
 }
 
 /**

@@ -1,21 +1,17 @@
 // Reproduces the paper on the real engine, prints the results and redraws the plots in docs/plots.
 import { drawChart } from '../support/chart.mjs';
-import { mean, printTable, short } from '../support/report.mjs';
+import { mean, printTable, short, verdict } from '../support/report.mjs';
 import { runAttacks } from './attacks.mjs';
 import { forgeWithCopies } from './copies.mjs';
 import { loadsWhenFull, PUBLISHED_LOAD } from './cuckoo-load.mjs';
 import { guaranteeCurves } from './curves.mjs';
+import { attackDeletable } from './deletion.mjs';
 import { playGames } from './games.mjs';
+import { attackStatic } from './static-attacks.mjs';
 
 /** @type {(name: string, spec: object) => Promise<void>} */
 const plot = (name, spec) =>
   drawChart(new URL(`../../docs/plots/${name}.svg`, import.meta.url), spec);
-
-/** @type {(holds: boolean) => string} */
-function verdict(holds) {
-  if (!holds) process.exitCode = 1;
-  return holds ? 'yes' : 'NO';
-}
 
 await plot('guarantee', {
   data: { values: guaranteeCurves() },
@@ -125,6 +121,37 @@ printTable(
       'as predicted': verdict(result.forged === (sameSalt ? 20 : 0) && result.unseenMatches === 0),
     };
   }),
+);
+
+printTable(
+  'Attacks on a static filter of 200 items at 2^-5, mean of 2,000 trials',
+  attackStatic(2000).map(({ attack, unkeyed, keyed, bound, noise }) => ({
+    attack,
+    unkeyed: short(unkeyed),
+    ours: `${short(keyed)} ± ${short(noise)}`,
+    'our bound': short(bound),
+    'as predicted': verdict(keyed <= bound + noise && (attack === 'pollution' || unkeyed > 0.9)),
+  })),
+);
+
+printTable(
+  'Attacks on a deletable filter of 16 buckets and 22-bit tags',
+  attackDeletable({
+    buckets: 16,
+    tagBits: 22,
+    sizes: [
+      [500_000, 8000],
+      [2000, 4000],
+      [2000, 1000],
+    ],
+  }).map(({ attack, unkeyed, keyed, noise, bound, theorem1 }) => ({
+    attack,
+    unkeyed,
+    ours: `${short(keyed)} ± ${short(noise)}`,
+    'our bound': short(bound),
+    "Theorem 1's figure": short(theorem1),
+    'as predicted': verdict(keyed <= bound + noise && unkeyed === 1),
+  })),
 );
 
 const games = playGames(20_000);

@@ -27,3 +27,18 @@ export const short = (value) =>
 export function withSpread({ median, spread }, unit = '') {
   return `${short(median)}${unit} ±${Math.round(100 * spread)}%`;
 }
+
+/** @param {number[]} scores @returns {number} Four standard errors of their mean. */
+export function noiseOf(scores) {
+  const average = mean(scores);
+  return 4 * Math.sqrt(mean(scores.map((score) => (score - average) ** 2)) / (scores.length - 1));
+}
+
+/** @param {number} from @param {number} count @returns {number[]} */
+export const range = (from, count) => Array.from({ length: count }, (_, i) => from + i);
+
+/** A failure also fails the run. @type {(holds: boolean) => string} */
+export function verdict(holds) {
+  if (!holds) process.exitCode = 1;
+  return holds ? 'yes' : 'NO';
+}

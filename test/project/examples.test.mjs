@@ -11,6 +11,7 @@ import { hasRedis, Server } from '../support/redis.mjs';
 const node = (...args) => execFileSync(process.execPath, args, { cwd: root, encoding: 'utf8' });
 
 it.each([
+  ['cache-guard', /^found 50000 of 50000 rows; \d\d? wasted reads/],
   ['growing', /^fetched 100000 pages; 7 layers/],
   ['rotating', /^turns: count,count,key; event 1500: true; event 0: false/],
   ['workers', /= 100000\n/],

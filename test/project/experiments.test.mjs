@@ -3,7 +3,9 @@ import { expect, it } from 'vitest';
 import { runAttacks } from '../../bench/experiments/attacks.mjs';
 import { forgeWithCopies } from '../../bench/experiments/copies.mjs';
 import { loadsWhenFull, PUBLISHED_LOAD } from '../../bench/experiments/cuckoo-load.mjs';
+import { attackDeletable } from '../../bench/experiments/deletion.mjs';
 import { playGames } from '../../bench/experiments/games.mjs';
+import { attackStatic } from '../../bench/experiments/static-attacks.mjs';
 import { mean } from '../../bench/support/report.mjs';
 
 it.each([4, 8])("a table with %i slots fills as far as the paper's authors measured", (slots) => {
@@ -25,7 +27,7 @@ it('each attack beats an unkeyed filter and ours with the key leaked, but not ou
 
 it('no distinguisher passes our bounds, and each wins against the filters without one', () => {
   const results = playGames(700);
-  expect(results).toHaveLength(10);
+  expect(results).toHaveLength(18);
   for (const { game, filter, ours, advantage, bound, noise } of results) {
     const label = `${game}, ${filter}`;
     if (ours) expect(advantage, label).toBeLessThanOrEqual(bound + noise);
@@ -41,4 +43,27 @@ it('restored copies forge targets whatever the budget, new salts do not, and uns
   expect(restored).toMatchObject({ forged: 2, unseenMatches: 0 });
   expect(restored.anyFalsePositive).toBeLessThan(1e-6);
   expect(attack(false)).toMatchObject({ forged: 0, unseenMatches: 0 });
+});
+
+it('each attack but pollution beats an unkeyed static filter, and none beats ours', () => {
+  const results = attackStatic(40);
+  expect(results).toHaveLength(4);
+  for (const { attack, unkeyed, keyed, bound, noise } of results) {
+    expect(keyed, attack).toBeLessThanOrEqual(bound + noise);
+    expect(bound + noise, attack).toBeLessThan(0.3);
+    expect(unkeyed > 0.9, attack).toBe(attack !== 'pollution');
+  }
+});
+
+it('attacks on a small deletable filter win at times, within the bound, and always when it is unkeyed', () => {
+  const results = attackDeletable({
+    buckets: 4,
+    tagBits: 14,
+    sizes: [5000, 80, 80].map((items) => [items, 150]),
+  });
+  expect(results).toHaveLength(3);
+  for (const { attack, unkeyed, keyed, bound, noise } of results) {
+    expect([unkeyed, keyed > 0.03, bound < 0.4], attack).toEqual([1, true, true]);
+    expect(keyed, attack).toBeLessThanOrEqual(bound + noise);
+  }
 });
