@@ -148,7 +148,8 @@ if (process.argv.includes('--billion')) {
   await fromPipe(1e9, '0.1%');
   reportTargets('static-billion', figures);
 } else {
-  for (const count of [1e6, 1e7]) for (const rate of [0.01, 1e-6]) await againstCuckoo(count, rate);
+  for (const count of [1e6, 1e7, 4e7])
+    for (const rate of [0.01, 1e-6]) await againstCuckoo(count, rate);
   await singlesAgainstBloom();
   await scaling();
   await fromPipe(1e8, '0.1%');

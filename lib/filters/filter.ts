@@ -139,7 +139,7 @@ export abstract class Filter {
     return toBytes(own(this).saved());
   }
 
-  /** The saved form, as of this call, as a stream. Adds may go on while it is read. */
+  /** The saved form, as of this call, as a stream. Adds and deletes may go on while it is read. */
   toStream(): Readable {
     return toReadable(own(this).saved());
   }

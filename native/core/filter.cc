@@ -45,11 +45,13 @@ Status Filter::RunConcurrently(Verb verb, const Block& seed, bool enforce) {
                                                                     : Apply(verb, seed);
 }
 
-BatchResult Filter::RunTile(Verb verb, const Block* seeds, size_t count, uint8_t* out,
-                            bool enforce) {
+BatchResult Filter::RunTile(Verb verb, const Block* seeds, const Block* notes, size_t count,
+                            uint8_t* out, bool enforce) {
   const Access access(*this, verb);
   const size_t granted = Reserve(access, AddsAllow(verb, count, enforce), enforce);
-  if (verb == Verb::kHas) {
+  if (verb == Verb::kHas && notes != nullptr) {
+    table_->HasNoted(prf_.expander(), seeds, notes, granted, out);
+  } else if (verb == Verb::kHas) {
     table_->HasMany(prf_.expander(), seeds, granted, out);
   } else if (verb == Verb::kDelete) {
     table_->DeleteMany(prf_.expander(), seeds, granted, out);
@@ -66,20 +68,25 @@ BatchResult Filter::RunTile(Verb verb, const Block* seeds, size_t count, uint8_t
 }
 
 // In a large table, one group's cache misses are served while the next group's AES runs.
-void Filter::SeedTile(const ItemTile& tile, Block* seeds) const {
-  if (!table_->image().IsLarge()) return prf_.Seed(tile, seeds);
+// Only then does it return the table's notes.
+const Block* Filter::SeedTile(const ItemTile& tile, Block* seeds, Block* notes) const {
+  if (!table_->image().IsLarge()) {
+    prf_.Seed(tile, seeds);
+    return nullptr;
+  }
   for (size_t at = 0; at < tile.count; at += kMaxLanes) {
     const size_t count = std::min(kMaxLanes, tile.count - at);
     prf_.Seed(tile.Slice(at, count), seeds + at);
-    table_->Anticipate(prf_.expander(), seeds + at, count);
+    table_->Anticipate(prf_.expander(), seeds + at, count, notes + at);
   }
+  return notes;
 }
 
 BatchResult Filter::RunMany(Verb verb, const PackedItems& items, uint8_t* out, bool enforce) {
   return ForEachTile(items, max_item_bytes_, [&](const ItemTile& tile, size_t first) {
     Block seeds[kTileItems];
-    SeedTile(tile, seeds);
-    return RunTile(verb, seeds, tile.count, out + first, enforce);
+    Block notes[kTileItems];
+    return RunTile(verb, seeds, SeedTile(tile, seeds, notes), tile.count, out + first, enforce);
   });
 }
 

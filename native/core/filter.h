@@ -119,8 +119,13 @@ class Filter {
 
   size_t Reserve(const Access& access, size_t wanted, bool enforce);
   Status RunConcurrently(Verb verb, const Block& seed, bool enforce);
-  void SeedTile(const ItemTile& tile, Block* seeds) const;
-  BatchResult RunTile(Verb verb, const Block* seeds, size_t count, uint8_t* out, bool enforce);
+  const Block* SeedTile(const ItemTile& tile, Block* seeds, Block* notes) const;
+  void SeedTile(const ItemTile& tile, Block* seeds) const {
+    Block unused[kTileItems];
+    SeedTile(tile, seeds, unused);
+  }
+  BatchResult RunTile(Verb verb, const Block* seeds, const Block* notes, size_t count, uint8_t* out,
+                      bool enforce);
   State ReadState() const;
   void WriteCounters(const Counters& counters);
   void CheckRange(size_t offset, size_t size) const;

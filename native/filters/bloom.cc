@@ -73,7 +73,8 @@ class BloomTable final : public Table {
     return Answer(gained != 0);
   }
 
-  void Anticipate(const Expander& /*expander*/, const Block* seeds, size_t count) const override {
+  void Anticipate(const Expander& /*expander*/, const Block* seeds, size_t count,
+                  Block* /*notes*/) const override {
     for (size_t i = 0; i < count; ++i) bits_.Request(bits_.Position(seeds[i].word[0]));
   }
 

@@ -19,23 +19,35 @@ class FuseTable final : public Table {
     return layout_.Residue<kBytes>(slots, layout_.EdgeOf(block), seed.word[1]) == 0;
   }
 
-  // HasMany expands these seeds again, which costs less than the wait that this hides.
-  void Anticipate(const Expander& expander, const Block* seeds, size_t count) const override {
+  // An item's note is the expansion block that gives its slots.
+  void Anticipate(const Expander& expander, const Block* seeds, size_t count,
+                  Block* notes) const override {
     RunTuned(expander.tuning(), [&] {
-      ForEachEdge(expander, seeds, count,
-                  [](const FuseLayout& layout, const uint8_t* slots, FuseLayout::Edge edge,
-                     size_t) { layout.PrefetchSlots<kBytes>(slots, edge); });
+      Expand(expander, seeds, count, notes);
+      const FuseLayout layout = layout_;
+      for (size_t i = 0; i < count; ++i) {
+        layout.PrefetchSlots<kBytes>(SlotsOf(layout, image_.data(), seeds[i]),
+                                     layout.EdgeOf(notes[i]));
+      }
     });
   }
 
   void HasMany(const Expander& expander, const Block* seeds, size_t count,
                uint8_t* out) const override {
-    RunTuned(expander.tuning(), [&] {
-      ForEachEdge(
-          expander, seeds, count,
-          [=](const FuseLayout& layout, const uint8_t* slots, FuseLayout::Edge edge, size_t i) {
-            out[i] = layout.Residue<kBytes>(slots, edge, seeds[i].word[1]) == 0;
-          });
+    Block notes[kTileItems];
+    RunTuned(expander.tuning(), [&] { Expand(expander, seeds, count, notes); });
+    HasNoted(expander, seeds, notes, count, out);
+  }
+
+  void HasNoted(const Expander& expander, const Block* seeds, const Block* notes, size_t count,
+                uint8_t* out) const override {
+    RunTuned(expander.tuning(), [this, seeds, notes, count, out] {
+      const FuseLayout layout = layout_;  // a local copy, which writes to `out` cannot alias
+      const uint8_t* table = image_.data();
+      for (size_t i = 0; i < count; ++i) {
+        out[i] = layout.Residue<kBytes>(SlotsOf(layout, table, seeds[i]), layout.EdgeOf(notes[i]),
+                                        seeds[i].word[1]) == 0;
+      }
     });
   }
 
@@ -54,32 +66,23 @@ class FuseTable final : public Table {
     return kSharded ? layout.ShardOf(seed) : 0;
   }
 
+  static KF_INLINE const uint8_t* SlotsOf(const FuseLayout& layout, const uint8_t* table,
+                                          const Block& seed) {
+    return table + ShardOf(layout, seed) * layout.shard_bytes();
+  }
+
   const uint8_t* attempts() const { return image_.data() + layout_.attempts_offset(); }
 
-  // Calls visit(layout, the item's shard, its edge, its index) for up to kTileItems seeds.
-  template <class Visit>
-  KF_INLINE void ForEachEdge(const Expander& expander, const Block* seeds, size_t count,
-                             const Visit& visit) const {
-    const FuseLayout layout = layout_;  // a local copy, which writes cannot alias
+  KF_INLINE void Expand(const Expander& expander, const Block* seeds, size_t count,
+                        Block* blocks) const {
     const uint8_t* attempt = attempts();
-    Block blocks[kTileItems];
-    if constexpr (kSharded) {
-      // Block j of a seed is block 1 of that seed XOR j XOR 1, so one call serves every attempt.
-      Block shifted[kTileItems];
-      shifted[0] = {};  // for GCC, which warns of the call with no seeds
-      for (size_t i = 0; i < count; ++i) {
-        shifted[i] = {
-            {seeds[i].word[0] ^ attempt[layout.ShardOf(seeds[i])] ^ 1U, seeds[i].word[1]}};
-      }
-      expander.Many(shifted, count, 1, blocks);
-    } else {
-      expander.Many(seeds, count, attempt[0], blocks);
-    }
-    const uint8_t* table = image_.data();
-    const uint64_t shard_bytes = layout.shard_bytes();
+    if (!kSharded || count == 0) return expander.Many(seeds, count, attempt[0], blocks);
+    // Block j of a seed is block 1 of that seed XOR j XOR 1, so one call serves every attempt.
+    Block shifted[kTileItems];
     for (size_t i = 0; i < count; ++i) {
-      visit(layout, table + ShardOf(layout, seeds[i]) * shard_bytes, layout.EdgeOf(blocks[i]), i);
+      shifted[i] = {{seeds[i].word[0] ^ attempt[layout_.ShardOf(seeds[i])] ^ 1U, seeds[i].word[1]}};
     }
+    expander.Many(shifted, count, 1, blocks);
   }
 
   const FuseLayout layout_;

@@ -24,8 +24,9 @@ class Table {
   virtual Status Add(const Expander& expander, const Block& seed) = 0;
 
   // Starts loading what these seeds will need first. It reads nothing that a call could be
-  // changing, so it needs no lock.
-  virtual void Anticipate(const Expander& expander, const Block* seeds, size_t count) const = 0;
+  // changing, so it needs no lock. It may leave a block in `notes` for each.
+  virtual void Anticipate(const Expander& expander, const Block* seeds, size_t count,
+                          Block* notes) const = 0;
 
   // Both take at most kTileItems seeds and write 0 or 1 for each.
   virtual void HasMany(const Expander& expander, const Block* seeds, size_t count,
@@ -34,6 +35,11 @@ class Table {
   virtual size_t AddMany(const Expander& expander, const Block* seeds, size_t count,
                          uint8_t* out) = 0;
 
+  // HasMany, for seeds that have been anticipated.
+  virtual void HasNoted(const Expander& expander, const Block* seeds, const Block* /*notes*/,
+                        size_t count, uint8_t* out) const {
+    HasMany(expander, seeds, count, out);
+  }
   // Why AddMany has just refused this seed.
   virtual Status Refusal(const Block& /*seed*/) const { return Status::kFull; }
 

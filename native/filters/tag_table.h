@@ -28,7 +28,8 @@ class TagTable : public Table {
     return RunTuned(expander.tuning(), [&] { return AddAll(expander, seeds, count, out); });
   }
 
-  void Anticipate(const Expander& /*expander*/, const Block* seeds, size_t count) const override {
+  void Anticipate(const Expander& /*expander*/, const Block* seeds, size_t count,
+                  Block* /*notes*/) const override {
     for (size_t i = 0; i < count; ++i) Request(Locate(seeds[i]));
   }
 

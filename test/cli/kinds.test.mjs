@@ -26,6 +26,7 @@ describe('--kind static', () => {
     }
     expect(run('query a.kf', { input: 'item-5\nother\n' }).stdout).toBe('item-5\n');
     expect(refusal('add a.kf -', { input })).toContain('frozen');
+    expect(refusal('merge a.kf a.kf --out b.kf')).toContain('not a Bloom filter');
     expect(refusal('delete a.kf -', { input })).toContain('--kind deletable');
   });
 

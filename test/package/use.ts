@@ -2,12 +2,14 @@
 import {
   BloomFilter,
   CuckooFilter,
+  DeletableFilter,
   type Filter,
   FilterFullError,
   FilterKey,
   loadFilter,
   RotatingFilter,
   ScalableBloomFilter,
+  StaticFilter,
 } from 'keyed-filters';
 import { plan } from 'keyed-filters/bounds';
 import { hasDomain, readList } from 'keyed-filters/lists';
@@ -33,6 +35,13 @@ export async function use(client: RedisClient): Promise<unknown[]> {
   for await (const name of readList('hosts', { format: 'hosts' })) name satisfies string;
   for await (const hash of readList('ranges', { format: 'pwned' })) hash satisfies Uint8Array;
   (await CuckooFilter.fromAsync(readList('list'), sizing)).clone() satisfies CuckooFilter;
+  const fixed = await StaticFilter.fromAsync(readList('list'), { key, falsePositiveRate: 0.1 });
+  fixed.clone().params.fingerprintBits satisfies number;
+  const rows = DeletableFilter.from(['a'], { key, falsePositiveRate: 0.1, maxOperations: 9 });
+  rows.clone().guarantee().anyWrongAnswer satisfies number;
+  DeletableFilter.create({ ...sizing, trustedDeletes: true }).delete('a') satisfies boolean;
+  // @ts-expect-error It needs one of its two promises.
+  DeletableFilter.create(sizing);
   hasDomain(bloom, 'a') satisfies boolean;
   hasDomain(
     await RedisBloomFilter.open({ key, client, name: 'a' }),

@@ -12,6 +12,9 @@ import { type KeyFlags, needKey } from '../key-file.js';
 import { formatBytes, report, warn } from '../output.js';
 import { checkTarget, lockTarget, type SaveFlags, saveTo } from '../target.js';
 
+const notBloom = (file: string): CliError =>
+  new CliError(`${file} is not a Bloom filter, and only those merge. Build from the joined lists.`);
+
 function withoutHex(filter: BloomFilter): BloomFilter {
   const { definition, engine, core } = tableOf(filter);
   const normalize = definition.normalize.filter((step) => step !== 'hex');
@@ -29,12 +32,12 @@ export async function merge(
   const open = async (file: string): Promise<BloomFilter> => {
     const filter = await openFilter(file, key, flags);
     if (filter instanceof BloomFilter) return filter;
-    throw new CliError(
-      `${file} is not a Bloom filter, and only those merge. Build from the joined lists.`,
-    );
+    throw notBloom(file);
   };
 
   const headers = await Promise.all(files.map((file) => about(file, loadHeader(file))));
+  const foreign = headers.findIndex(({ kind }) => kind !== 'bloom');
+  if (foreign >= 0) throw notBloom(files[foreign]);
   // Version 1 files do not record --hex. Joined with one, the union must not read text as hex either.
   const isHex = headers.map(({ normalize }) => normalize.includes('hex'));
   const isMixed = isHex.includes(true) && isHex.includes(false);
