@@ -1,7 +1,6 @@
 #include "core/seed_set.h"
 
 #include <algorithm>
-#include <mutex>
 #include <new>
 #include <numeric>
 #include <stdexcept>
@@ -12,6 +11,28 @@ namespace kf {
 namespace {
 
 constexpr size_t kMaxSeeds = UINT32_MAX;
+
+class Reading {
+ public:
+  explicit Reading(Gate& gate) : lane_(gate.OwnLane()) { gate.EnterToRead(lane_); }
+  ~Reading() { Gate::LeaveReading(lane_); }
+  Reading(const Reading&) = delete;
+  Reading& operator=(const Reading&) = delete;
+
+ private:
+  Gate::Lane& lane_;
+};
+
+class Writing {
+ public:
+  explicit Writing(Gate& gate) : gate_(gate) { gate.EnterToWrite(); }
+  ~Writing() { gate_.LeaveWriting(); }
+  Writing(const Writing&) = delete;
+  Writing& operator=(const Writing&) = delete;
+
+ private:
+  Gate& gate_;
+};
 
 // Copies the distinct seeds of `from` to `to`, and returns how many. `index` is working memory.
 size_t CopyDistinct(const Block* from, size_t count, Block* to, std::vector<uint32_t>& index) {
@@ -48,7 +69,7 @@ Block* SeedSet::Reserve(size_t more) {
 }
 
 BatchResult SeedSet::Collect(const PackedItems& items, size_t max_item_bytes) {
-  const std::lock_guard<std::shared_mutex> lock(mutex_);
+  const Writing writing(gate_);
   Block* room = Reserve(items.count);
   return ForEachTile(items, max_item_bytes, [&](const ItemTile& tile, size_t first) {
     prf_.Seed(tile, room + first);
@@ -58,7 +79,7 @@ BatchResult SeedSet::Collect(const PackedItems& items, size_t max_item_bytes) {
 }
 
 void SeedSet::Append(const uint8_t* bytes, size_t count) {
-  const std::lock_guard<std::shared_mutex> lock(mutex_);
+  const Writing writing(gate_);
   if (count > 0) std::memcpy(Reserve(count), bytes, count * kBlockBytes);
   size_ += count;
 }
@@ -68,19 +89,19 @@ void SeedSet::CheckRange(size_t first, size_t count) const {
 }
 
 void SeedSet::Read(size_t first, size_t count, uint8_t* bytes) const {
-  const std::shared_lock<std::shared_mutex> lock(mutex_);
+  const Reading reading(gate_);
   CheckRange(first, count);
   if (count > 0) std::memcpy(bytes, seeds_->data() + first, count * kBlockBytes);
 }
 
 void SeedSet::Clear() {
-  const std::lock_guard<std::shared_mutex> lock(mutex_);
+  const Writing writing(gate_);
   size_ = 0;
 }
 
 std::vector<size_t> SeedSet::Settle(size_t skip, size_t bits) {
   if (skip > kMaxPrefixBits || bits > kMaxPrefixBits) throw std::out_of_range("Too many bits");
-  const std::lock_guard<std::shared_mutex> lock(mutex_);
+  const Writing writing(gate_);
   const size_t parts = size_t{1} << bits;
   const auto part_of = [=](const Block& seed) { return seed.word[0] << skip >> 1 >> (63 - bits); };
   Block* seeds = seeds_->data();
@@ -104,7 +125,7 @@ std::vector<size_t> SeedSet::Settle(size_t skip, size_t bits) {
 
 Solution SeedSet::Solve(const FuseLayout& layout, uint64_t shard, size_t first, size_t end,
                         Filter& filter) const {
-  const std::shared_lock<std::shared_mutex> lock(mutex_);
+  const Reading reading(gate_);
   CheckRange(first, end - first);
   if (shard >= layout.shards()) throw std::out_of_range("There are fewer shards");
   const Block* seeds = seeds_->data() + first;

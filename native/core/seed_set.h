@@ -2,10 +2,10 @@
 #pragma once
 
 #include <memory>
-#include <shared_mutex>
 #include <vector>
 
 #include "core/filter.h"
+#include "core/gate.h"
 #include "filters/fuse_layout.h"
 
 namespace kf {
@@ -41,8 +41,9 @@ class SeedSet {
   Block* Reserve(size_t more);
   void CheckRange(size_t first, size_t count) const;
 
+  // Not std::shared_mutex, which would make the prebuilds need glibc 2.34.
+  mutable Gate gate_;
   const Prf prf_;
-  mutable std::shared_mutex mutex_;
   std::unique_ptr<Scratch<Block>> seeds_ = std::make_unique<Scratch<Block>>(0);
   size_t size_ = 0;
 };
