@@ -2,7 +2,7 @@
 // After an intended change: npm test -- declarations --update
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
+import { CompilerState, Extractor, ExtractorConfig } from '@microsoft/api-extractor';
 import { expect, it } from 'vitest';
 import { require, root } from '../support/library.mjs';
 import { temporaryFolder } from '../support/process.mjs';
@@ -10,6 +10,9 @@ import { temporaryFolder } from '../support/process.mjs';
 const ENTRIES = Object.entries(require('./package.json').exports)
   .filter(([, target]) => target.require)
   .map(([path, target]) => [path.slice(2) || 'index', target.require]);
+
+const files = ENTRIES.map(([, target]) => join(root, target.types));
+let compilerState;
 
 function reportOn(declarations) {
   const folder = temporaryFolder();
@@ -21,7 +24,7 @@ function reportOn(declarations) {
       projectFolder: root,
       mainEntryPointFilePath,
       newlineKind: 'lf',
-      compiler: { overrideTsconfig: { compilerOptions, files: [mainEntryPointFilePath] } },
+      compiler: { overrideTsconfig: { compilerOptions, files } },
       apiReport: {
         enabled: true,
         reportFileName: 'report',
@@ -36,7 +39,8 @@ function reportOn(declarations) {
     if (message.category === 'Compiler') errors.push(message.formatMessageWithLocation(root));
     message.handled = true;
   };
-  Extractor.invoke(config, { localBuild: true, messageCallback });
+  compilerState ??= CompilerState.create(config, { additionalEntryPoints: files });
+  Extractor.invoke(config, { localBuild: true, messageCallback, compilerState });
   expect(errors).toEqual([]);
   const [, code] = /```ts\n(.*)```/s.exec(readFileSync(join(folder, 'report.api.md'), 'utf8'));
   return `${code.replace(/^ *\/\/.*\n/gm, '').trim()}\n`;
