@@ -20,6 +20,13 @@ class Gate {
     std::atomic<uint64_t> operations{0};
   };
 
+  class Hold;
+
+  uint64_t Operations() const;
+
+ private:
+  static constexpr size_t kLanes = 32;
+
   // The calling thread's lane. Threads beyond kLanes share one, which is slower but correct.
   Lane& OwnLane();
 
@@ -32,11 +39,6 @@ class Gate {
   void EnterToWrite();
   void LeaveWriting();
 
-  uint64_t Operations() const;
-
- private:
-  static constexpr size_t kLanes = 32;
-
   void TakeTurn();
   void WaitForWriter(Lane& lane);
 
@@ -44,6 +46,40 @@ class Gate {
   alignas(128) std::atomic<bool> writing_{false};
   std::mutex next_in_line_;
   std::mutex turn_;
+};
+
+// Holds a gate for a scope. With a null one it does nothing.
+class Gate::Hold {
+ public:
+  enum Mode { kRead, kWrite };
+
+  Hold(Gate* gate, Mode mode) : gate_(gate) {
+    if (gate_ == nullptr) return;
+    if (mode == kWrite) {
+      gate_->EnterToWrite();
+    } else {
+      lane_ = &gate_->OwnLane();
+      gate_->EnterToRead(*lane_);
+    }
+  }
+
+  ~Hold() {
+    if (lane_ != nullptr) {
+      LeaveReading(*lane_);
+    } else if (gate_ != nullptr) {
+      gate_->LeaveWriting();
+    }
+  }
+
+  Hold(const Hold&) = delete;
+  Hold& operator=(const Hold&) = delete;
+
+  // Null when no other thread can be inside.
+  Lane* lane() const { return lane_; }
+
+ private:
+  Gate* gate_;
+  Lane* lane_ = nullptr;
 };
 
 }  // namespace kf

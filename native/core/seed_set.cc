@@ -12,28 +12,6 @@ namespace {
 
 constexpr size_t kMaxSeeds = UINT32_MAX;
 
-class Reading {
- public:
-  explicit Reading(Gate& gate) : lane_(gate.OwnLane()) { gate.EnterToRead(lane_); }
-  ~Reading() { Gate::LeaveReading(lane_); }
-  Reading(const Reading&) = delete;
-  Reading& operator=(const Reading&) = delete;
-
- private:
-  Gate::Lane& lane_;
-};
-
-class Writing {
- public:
-  explicit Writing(Gate& gate) : gate_(gate) { gate.EnterToWrite(); }
-  ~Writing() { gate_.LeaveWriting(); }
-  Writing(const Writing&) = delete;
-  Writing& operator=(const Writing&) = delete;
-
- private:
-  Gate& gate_;
-};
-
 // Copies the distinct seeds of `from` to `to`, and returns how many. `index` is working memory.
 size_t CopyDistinct(const Block* from, size_t count, Block* to, std::vector<uint32_t>& index) {
   uint64_t cells = 1;
@@ -69,7 +47,7 @@ Block* SeedSet::Reserve(size_t more) {
 }
 
 BatchResult SeedSet::Collect(const PackedItems& items, size_t max_item_bytes) {
-  const Writing writing(gate_);
+  const Gate::Hold hold(&gate_, Gate::Hold::kWrite);
   Block* room = Reserve(items.count);
   return ForEachTile(items, max_item_bytes, [&](const ItemTile& tile, size_t first) {
     prf_.Seed(tile, room + first);
@@ -79,7 +57,7 @@ BatchResult SeedSet::Collect(const PackedItems& items, size_t max_item_bytes) {
 }
 
 void SeedSet::Append(const uint8_t* bytes, size_t count) {
-  const Writing writing(gate_);
+  const Gate::Hold hold(&gate_, Gate::Hold::kWrite);
   if (count > 0) std::memcpy(Reserve(count), bytes, count * kBlockBytes);
   size_ += count;
 }
@@ -89,19 +67,19 @@ void SeedSet::CheckRange(size_t first, size_t count) const {
 }
 
 void SeedSet::Read(size_t first, size_t count, uint8_t* bytes) const {
-  const Reading reading(gate_);
+  const Gate::Hold hold(&gate_, Gate::Hold::kRead);
   CheckRange(first, count);
   if (count > 0) std::memcpy(bytes, seeds_->data() + first, count * kBlockBytes);
 }
 
 void SeedSet::Clear() {
-  const Writing writing(gate_);
+  const Gate::Hold hold(&gate_, Gate::Hold::kWrite);
   size_ = 0;
 }
 
 std::vector<size_t> SeedSet::Settle(size_t skip, size_t bits) {
   if (skip > kMaxPrefixBits || bits > kMaxPrefixBits) throw std::out_of_range("Too many bits");
-  const Writing writing(gate_);
+  const Gate::Hold hold(&gate_, Gate::Hold::kWrite);
   const size_t parts = size_t{1} << bits;
   const auto part_of = [=](const Block& seed) { return seed.word[0] << skip >> 1 >> (63 - bits); };
   Block* seeds = seeds_->data();
@@ -125,7 +103,7 @@ std::vector<size_t> SeedSet::Settle(size_t skip, size_t bits) {
 
 Solution SeedSet::Solve(const FuseLayout& layout, uint64_t shard, size_t first, size_t end,
                         Filter& filter) const {
-  const Reading reading(gate_);
+  const Gate::Hold hold(&gate_, Gate::Hold::kRead);
   CheckRange(first, end - first);
   if (shard >= layout.shards()) throw std::out_of_range("There are fewer shards");
   const Block* seeds = seeds_->data() + first;
