@@ -53,6 +53,7 @@ export {
   FilterError,
   FilterFrozenError,
   FilterFullError,
+  FilterLockedError,
   UnsupportedVersionError,
   WrongKeyError,
 } from './support/errors.js';

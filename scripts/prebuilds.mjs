@@ -5,6 +5,7 @@ import { parseArgs } from 'node:util';
 import { compile } from './prebuild/compile.mjs';
 import { findCompiler } from './prebuild/compilers.mjs';
 import { PREBUILDS, record } from './prebuild/manifest.mjs';
+import { buildOwn, OWN_TARGET, ownCompiler } from './prebuild/own.mjs';
 import { TARGETS } from './prebuild/targets.mjs';
 
 const { values, positionals } = parseArgs({
@@ -23,14 +24,22 @@ function targetNamed(asked) {
 }
 
 for (const target of positionals.length > 0 ? positionals.map(targetNamed) : TARGETS) {
-  const compiler = findCompiler(target.compiler);
+  const isOwn = target.name === OWN_TARGET;
+  const compiler = isOwn ? ownCompiler() : findCompiler(target.compiler);
   if (!compiler) {
     const source = target.debian ? ` Debian has it in ${target.debian}.` : '';
-    console.error(`Skipped ${target.name}: ${target.compiler} was not found.${source}`);
+    console.error(
+      `Skipped ${target.name}: ${isOwn ? 'a C++ compiler' : target.compiler} was not found.${source}`,
+    );
     if (values['no-skip']) process.exitCode = 1;
     continue;
   }
   console.error(`Compiling ${target.name} with ${compiler.version}`);
-  await compile(target, compiler, join(PREBUILDS, target.file));
-  record(target.file, compiler.version);
+  const output = join(PREBUILDS, target.file);
+  if (isOwn) {
+    record(target.file, await buildOwn(target, compiler.version, output));
+  } else {
+    await compile(target, compiler, output);
+    record(target.file, compiler.version);
+  }
 }

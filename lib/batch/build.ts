@@ -1,9 +1,10 @@
 // create, from and fromAsync, for the tables that take adds.
 import { ADD } from '../engine/engine.js';
 import { readItemRules } from '../items/item.js';
-import { listSource, readSource } from '../items/source.js';
+import { listSource, readSource, type Source } from '../items/source.js';
 import { type Kind, tableBytes } from '../kinds/index.js';
 import { readSignal, throwIfAborted } from '../support/abort.js';
+import { FilterFullError } from '../support/errors.js';
 import { formatCount } from '../support/numbers.js';
 import { type Options, readOptions } from '../support/validate.js';
 import {
@@ -13,6 +14,7 @@ import {
   type TableDefinition,
 } from '../tables/definition.js';
 import { KeyedTable } from '../tables/keyed-table.js';
+import { isTooManyCopies } from '../tables/refusals.js';
 import { readLocalSettings } from '../tables/settings.js';
 import { runBatchAsync } from './async.js';
 import { forEachBatch } from './intake.js';
@@ -49,17 +51,8 @@ export function createTable(kind: Kind, options: unknown): KeyedTable {
   return open(kind, readOptions(options, createOptions(kind)));
 }
 
-export function buildTable(kind: Kind, items: unknown, options: unknown): KeyedTable {
-  let given = readOptions(options, [...createOptions(kind), 'frozen']);
-  let source = readSource(items);
-  if (given.capacity === undefined && !hasRawParams(kind, given)) {
-    const rules = readItemRules(given);
-    if (source.form === 'iterable') {
-      source = listSource(Array.from(source.items, (item) => keepItem(item, rules)));
-    }
-    given = { ...given, capacity: Math.max(1, source.count ?? 0) };
-  }
-  const table = open(kind, given);
+function fill(kind: Kind, source: Source, options: Options): KeyedTable {
+  const table = open(kind, options);
   try {
     table.beginBuilding();
     runBatch(table, ADD, source, undefined);
@@ -68,6 +61,35 @@ export function buildTable(kind: Kind, items: unknown, options: unknown): KeyedT
   } catch (error) {
     table.close();
     throw error;
+  }
+}
+
+/** What a counted capacity is multiplied by, in turn. Copies crowd their two buckets, and need more room than distinct items. */
+const ROOM_FOR_COPIES: readonly number[] = [1, 1.25, 1.5, 2, 4, 8, 16, 32, 64];
+
+export const capacityFor = (items: number, tried: number): number =>
+  Math.ceil(ROOM_FOR_COPIES[tried] * Math.max(1, items));
+
+/** Throws `error`, unless a build with the next capacity is worth trying. */
+export function throwUnlessCrowded(error: unknown, tried: number): void {
+  const isCrowded = error instanceof FilterFullError && !isTooManyCopies(error);
+  if (!isCrowded || tried === ROOM_FOR_COPIES.length - 1) throw error;
+}
+
+export function buildTable(kind: Kind, items: unknown, options: unknown): KeyedTable {
+  const given = readOptions(options, [...createOptions(kind), 'frozen']);
+  let source = readSource(items);
+  if (given.capacity !== undefined || hasRawParams(kind, given)) return fill(kind, source, given);
+  const rules = readItemRules(given);
+  if (source.form === 'iterable') {
+    source = listSource(Array.from(source.items, (item) => keepItem(item, rules)));
+  }
+  for (let tried = 0; ; tried++) {
+    try {
+      return fill(kind, source, { ...given, capacity: capacityFor(source.count ?? 0, tried) });
+    } catch (error) {
+      throwUnlessCrowded(error, tried);
+    }
   }
 }
 

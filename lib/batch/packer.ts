@@ -134,7 +134,9 @@ export class Packer {
       for (; count < most; count++) {
         const element = source[from + count];
         const item =
-          exact && typeof element === 'string' ? element : normalizeItem(plainItem(element), steps);
+          exact && typeof element === 'string'
+            ? element
+            : normalizeItem(plainItem(element, rules), steps);
         const length = typeof item === 'string' ? item.length : lengthOf(item);
         if (length > maxItemBytes) throw itemTooLarge(rules);
         if (units + length > room) {
@@ -177,7 +179,7 @@ export class Packer {
 
 /** An iterator may hand out one buffer again and again, so bytes that wait must be copied. */
 export function keepItem(item: unknown, rules: ItemRules): PlainItem {
-  const plain = plainItem(item);
+  const plain = plainItem(item, rules);
   if (typeof plain === 'string') return plain;
   if (lengthOf(plain) > rules.maxItemBytes) throw itemTooLarge(rules);
   return new Uint8Array(plain);

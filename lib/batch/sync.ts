@@ -47,7 +47,7 @@ function runList(
 
 function runOne(store: ItemStore, verb: Verb, element: unknown, results: Results): void {
   const bytes = results.reserve(1);
-  const item = plainItem(element);
+  const item = plainItem(element, store.rules);
   let answer: boolean;
   if (verb === DELETE) answer = (store as KeyedTable).delete(item);
   else answer = verb === ADD ? store.add(item) : store.has(item);

@@ -7,7 +7,10 @@ import { anyCollision, collisionWithin } from './deletion.js';
 
 /** Theorem 1's figures. 1 means that the theorem promises nothing. */
 export interface Correctness {
-  /** How much likelier the adversary can make any event than it is in an honest filter. */
+  /**
+   * How much likelier the adversary can make any event than it is in an honest filter. For a
+   * deletable filter it covers only answers: whoever can read the table can cause refusals.
+   */
   readonly distance: number;
   /** The chance that an item which was never added tests positive at the end. */
   readonly falsePositive: number;

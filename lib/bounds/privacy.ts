@@ -9,7 +9,10 @@ export interface Guessability {
   readonly universe?: number;
 }
 
-/** An adversary's best advantage at telling the filter from a simulation. 1 promises nothing. */
+/**
+ * An adversary's best advantage at telling the filter from a simulation. 1 promises nothing. Each
+ * item given to another filter with the same key and salt, also by `from`, counts as an operation.
+ */
 export interface Privacy {
   /** The simulation knows the set's size, and whether each queried item is in it. */
   readonly elemRep: number;

@@ -1,5 +1,4 @@
 // The lists that a command was given.
-import { realpath } from 'node:fs/promises';
 import { basename } from 'node:path';
 import { type ItemRules, readItemRules } from '../items/item.js';
 import { NORMALIZATIONS, type Normalization } from '../items/normalize.js';
@@ -7,6 +6,7 @@ import { SKIPPED_NAMES, type Skipped } from '../lists/notes.js';
 import { LIST_OPTIONS, type ListOptions, readListOptions } from '../lists/options.js';
 import { ListReader } from '../lists/reader.js';
 import { type ListSource, sourcesAt, streamSource } from '../lists/sources.js';
+import { realPath, within } from '../storage/paths.js';
 import { formatCount } from '../support/numbers.js';
 import { withFlags } from './failure.js';
 import { warn } from './output.js';
@@ -38,7 +38,8 @@ export async function findSources(
       input === '-' ? [streamSource(process.stdin, 'standard input')] : await sourcesAt(input),
     );
   }
-  const real = (path: string): Promise<string> => realpath(path).catch(() => '');
+  const real = (path: string): Promise<string> =>
+    realPath(within(process.cwd(), path)).catch(() => '');
   const paths = own.filter((path) => path !== undefined);
   const excluded = (await Promise.all(paths.map(real))).filter(Boolean);
   const names = new Set([...paths, ...excluded].map((path) => basename(path)));

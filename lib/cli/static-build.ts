@@ -25,9 +25,9 @@ export async function buildStatic(
   try {
     return await StaticFilter.fromAsync(items, { ...options, maxBuildBytes, tempDir, onProgress });
   } catch (error) {
-    // Without its code, since this message says more than the general one for a full disk.
-    const { code, message } = error as NodeJS.ErrnoException;
-    throw code === 'ENOSPC' ? new Error(message) : error;
+    // Without its code, since the message about the temporary folder says more than the general one.
+    const { message } = error as Error;
+    throw /\btempDir\b/.test(message) ? new Error(message) : error;
   } finally {
     line?.clear();
   }

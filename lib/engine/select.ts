@@ -50,6 +50,11 @@ function defaultEngine(): Engine {
   return chosen;
 }
 
+/** @internal The addon's file locks, for filters on either engine. It gives no warning if there are none. */
+export function fileLocker(): Engine['lockFile'] {
+  return environment('KEYED_FILTERS_KERNEL') === 'js' ? undefined : native().engines[0]?.lockFile;
+}
+
 /** @internal The engine for an `engine` option. */
 export function selectEngine(option: unknown): Engine {
   if (option === undefined) return defaultEngine();

@@ -35,10 +35,12 @@ export class DeletableFilter extends tableClass<DeletableFilter, DeletableParams
 ) {
   /**
    * Removes one copy, and returns whether there was one. With `trustedDeletes`, delete only what you
-   * added: another item may look the same, and would be lost.
+   * added: another item may look the same, and would be lost. So never skip an `add` because `has`
+   * was true.
    */
   delete(item: Item): boolean {
-    return own(this).delete(plainItem(item));
+    const table = own(this);
+    return table.delete(plainItem(item, table.rules));
   }
 
   /** What a loop of `delete` would return, as 0 and 1, and leave behind. */

@@ -18,6 +18,7 @@ import { optionsOf } from '../support/validate.js';
 import type { Guarantee } from '../tables/guarantee.js';
 import type { ItemStore } from '../tables/item-store.js';
 import type { AbortOptions, BatchOptions, SaveOptions } from './options.js';
+import { collectReplaced } from './replaced.js';
 
 /** @internal Proves that a constructor was called by this package. */
 export const TRUSTED: symbol = Symbol('keyed-filters');
@@ -71,6 +72,7 @@ export abstract class Filter {
       throw typeError('ERR_INVALID_ARG_TYPE', `Use ${new.target.name}.${maker}{ key, ... }).`);
     }
     this.#store = store;
+    collectReplaced(store);
   }
 
   /**
@@ -81,12 +83,14 @@ export abstract class Filter {
    * if (!seen.add(nonce)) reject('replayed');
    */
   add(item: Item): boolean {
-    return own(this).add(plainItem(item));
+    const store = own(this);
+    return store.add(plainItem(item, store.rules));
   }
 
   /** `false`: the item was never added. `true`: it was, or this is a false positive. */
   has(item: Item): boolean {
-    return own(this).has(plainItem(item));
+    const store = own(this);
+    return store.has(plainItem(item, store.rules));
   }
 
   /**
@@ -181,7 +185,10 @@ export abstract class Filter {
     return own(this).status().byteLength;
   }
 
-  /** Whether adding an absent item would now throw `FilterFullError`. */
+  /**
+   * Whether adding any absent item would now throw `FilterFullError`. A deletable filter may refuse
+   * some items before that, where copies or chosen items crowd their buckets.
+   */
   get isFull(): boolean {
     return own(this).status().isFull;
   }

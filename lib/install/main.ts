@@ -7,13 +7,37 @@ import { loadAddon } from '../engine/native/loader.js';
 import { selfTest } from './self-test.js';
 
 const IN_CHILD = '--test-addon';
-/** It may be meant for another machine, as with `npm install --arch`. */
 const DID_NOT_LOAD = 2;
 
 async function test(): Promise<void> {
   const addon = loadAddon();
   if (typeof addon === 'string') process.exit(DID_NOT_LOAD);
   await selfTest(enginesOf(addon));
+}
+
+/** Then nothing can be tested here, and a compiled file would be this machine's and hide the right one. */
+function isForAnotherMachine(): boolean {
+  const { npm_config_arch: arch, npm_config_platform: platform, LIBC: libc } = process.env;
+  const hasOtherLibc = (): boolean => {
+    const { header } = process.report.getReport() as unknown as { header: object };
+    return (libc === 'glibc') !== 'glibcVersionRuntime' in header;
+  };
+  return (
+    (arch || process.arch) !== process.arch ||
+    (platform || process.platform) !== process.platform ||
+    (process.platform === 'linux' && (libc === 'glibc' || libc === 'musl') && hasOtherLibc())
+  );
+}
+
+const binaryPath = (): string => require('node-gyp-build').path(join(__dirname, '../..'));
+
+/** Without one, it is left to whatever cross compiler the caller has set up. */
+function hasBinary(): boolean {
+  try {
+    return binaryPath() !== '';
+  } catch {
+    return false;
+  }
 }
 
 /** In a child, since a bad binary may crash. */
@@ -25,9 +49,9 @@ function check(): void {
   process.exitCode = 1;
   if (error || status === DID_NOT_LOAD) return;
   // Should compiling fail too, the js engine must serve, and not this binary.
-  const path: string = require('node-gyp-build').path(join(__dirname, '../..'));
+  const path = binaryPath();
   renameSync(path, `${path}.failed`);
 }
 
 if (process.argv[2] === IN_CHILD) test();
-else check();
+else if (!isForAnotherMachine() || !hasBinary()) check();

@@ -57,14 +57,25 @@ export function rulesOf({ maxItemBytes, normalize }: ItemRules): ItemRules {
   return { maxItemBytes, normalize };
 }
 
+/** A byte is at most two hex digits, and two decimal digits are under 7 bits. */
+const MAX_BITS_PER_BYTE = 7;
+
+/** Writing out a bigint takes more than linear time, so one that cannot fit is refused first. */
+function digitsOf(item: bigint, rules: ItemRules): string {
+  const bits = MAX_BITS_PER_BYTE * rules.maxItemBytes + 1;
+  if (BigInt.asIntN(bits, item) !== item) throw itemTooLarge(rules);
+  return `${item}`;
+}
+
 /** @internal Checked, and not yet normalised. */
-export function plainItem(item: unknown): PlainItem {
+export function plainItem(item: unknown, rules: ItemRules): PlainItem {
   if (typeof item === 'string') return item;
   if (types.isUint8Array(item)) {
     assertAttached('The item', item);
     return item;
   }
-  if (typeof item === 'bigint' || Number.isSafeInteger(item)) return `${item}`;
+  if (Number.isSafeInteger(item)) return `${item}`;
+  if (typeof item === 'bigint') return digitsOf(item, rules);
   const got = typeof item === 'number' ? 'a fraction or an unsafe number' : describeType(item);
   throw typeError(
     'ERR_INVALID_ARG_TYPE',

@@ -1,5 +1,6 @@
 // The changes that a filter may make to string items. Saved filters depend on every detail.
 import { domainToASCII } from 'node:url';
+import { rangeError } from '../support/errors.js';
 
 /** A change made to every string item before it is used. */
 export type Normalization = 'trim' | 'nfc' | 'lowercase' | 'hex' | 'domain';
@@ -57,6 +58,23 @@ export function toDomain(text: string): string | undefined {
   return ascii.endsWith('.') ? ascii.slice(0, -1) : ascii;
 }
 
+/** @internal Over four times what Unicode's stream-safe format allows. */
+export const MAX_MARKS = 128;
+/** All that can attach to the character before it: marks, Hangul vowels and finals, and two Kirat Rai vowels. */
+const MARK = String.raw`[\p{M}\u1161-\u1175\u11a8-\u11c2\u{16d67}\u{16d68}]`;
+const TOO_MANY_MARKS = new RegExp(`(?<!${MARK})${MARK}{${MAX_MARKS + 1}}`, 'u');
+const MAY_BE_MARK = /[\u0300-\uffff]/;
+
+/** @internal Sorting and composing a run of marks takes quadratic time, which a caller must not control. */
+export function hasTooManyMarks(text: string, bits: number): boolean {
+  return (
+    (bits & NFC) !== 0 &&
+    text.length > MAX_MARKS &&
+    MAY_BE_MARK.test(text) &&
+    TOO_MANY_MARKS.test(text)
+  );
+}
+
 /** @internal */
 export function isHexPairs(text: string): boolean {
   return text.length % 2 === 0 && !NOT_HEX.test(text);
@@ -67,6 +85,13 @@ export function isHexPairs(text: string): boolean {
  * comes before it too, since the two disagree on a final sigma and resolvers follow IDNA.
  */
 export function normalizeText(text: string, bits: number): string | Uint8Array {
+  if (hasTooManyMarks(text, bits)) {
+    throw rangeError(
+      'ERR_ITEM_TOO_LARGE',
+      `The item has more than ${MAX_MARKS} combining marks in a row, which is the limit with ` +
+        "normalize: ['nfc']. No language needs as many, so reject this input.",
+    );
+  }
   let result = bits & TRIM ? text.trim() : text;
   if (bits & NFC) result = result.normalize();
   if (bits & (DOMAIN | LOWERCASE)) {

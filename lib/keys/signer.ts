@@ -1,5 +1,5 @@
 // A key is used for one thing only, HMAC-SHA-512, so that a hardware module can hold it.
-import { createHmac, type KeyObject } from 'node:crypto';
+import { createHash, createHmac, type KeyObject } from 'node:crypto';
 import { types } from 'node:util';
 import { viewBytes } from '../support/bytes.js';
 import { rangeError, typeError } from '../support/errors.js';
@@ -45,6 +45,32 @@ function checkTag(tag: unknown): Uint8Array {
   return bytes;
 }
 
+/** Hashes of the latest results' quarters, oldest first, each with the message that it answered. */
+const answered = new Map<string, string>();
+const KEPT_QUARTERS = 1024;
+
+/**
+ * A failed call may leave an earlier result in its buffer, whole or in part. Filters with different
+ * salts would then share subkeys. All signers share the record, since they may share a buffer.
+ */
+function assertFresh(message: string, tag: Uint8Array): void {
+  for (let at = 0; at < TAG_BYTES; at += 16) {
+    const quarter = createHash('sha256')
+      .update(tag.subarray(at, at + 16))
+      .digest('base64');
+    if ((answered.get(quarter) ?? message) !== message) {
+      throw rangeError(
+        'ERR_INVALID_KEY',
+        'The signer returned the same bytes for two different messages. Check that it throws when ' +
+          'the hardware module fails, and does not return an earlier result.',
+      );
+    }
+    answered.delete(quarter);
+    answered.set(quarter, message);
+    if (answered.size > KEPT_QUARTERS) answered.delete(answered.keys().next().value as string);
+  }
+}
+
 export function externalSigner(sign: (message: Buffer) => unknown): Signer {
   let isSigning = false;
   return {
@@ -53,7 +79,9 @@ export function externalSigner(sign: (message: Buffer) => unknown): Signer {
       if (isSigning) throw typeError('ERR_INVALID_KEY', 'A signer must not use its own key.');
       isSigning = true;
       try {
+        const asked = message.toString('latin1'); // the signer may reuse the buffer
         const tag = checkTag(sign(message));
+        assertFresh(asked, tag);
         const copy = Buffer.alloc(TAG_BYTES);
         copy.set(tag);
         return copy;

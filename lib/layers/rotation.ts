@@ -169,6 +169,7 @@ export class Rotation extends LayerStack {
           `was lost. Try again later, or raise ${remedy} or generations.`,
       );
     }
+    this.halt();
     const table = this.#openLayer(this.local.key);
     const generation = this.newest.record[GENERATION] + 1;
     this.#forget(this.#dueToGo());

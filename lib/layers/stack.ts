@@ -81,6 +81,8 @@ export abstract class LayerStack implements ItemStore {
   #core: EngineStack | undefined;
   /** What came before #core, which is made anew whenever the layers change. */
   #earlier: Tally;
+  /** The layer that a batch in the background may be adding to at any moment. */
+  #addingTo: Layer | undefined;
 
   /** It keeps a handle of its own on the key, since each new layer needs subkeys. */
   protected constructor(definition: StackDefinition, local: LocalSettings, authKey?: KeyObject) {
@@ -109,7 +111,7 @@ export abstract class LayerStack implements ItemStore {
 
   /** Runs before items are served. */
   protected prepare(): void {}
-  /** Runs when a layer has taken adds, and before it takes some in the background. */
+  /** Runs when a layer has taken adds. */
   protected noteAdds(_layer: Layer): void {}
   /** The same, for adds that ended in the background at some time since `prepare`. */
   protected noteLateAdds(_layer: Layer): void {}
@@ -137,7 +139,7 @@ export abstract class LayerStack implements ItemStore {
     return this.layers[this.layers.length - 1];
   }
 
-  protected get byteLength(): number {
+  get byteLength(): number {
     return this.layers.reduce((sum, { table }) => sum + tableBytes(table.definition.params), 0);
   }
 
@@ -170,6 +172,9 @@ export abstract class LayerStack implements ItemStore {
       count: this.#earlier.count + count,
       operations: this.#earlier.operations + operations,
     };
+    // Its adds may be much younger than its start, if it had to wait for a thread.
+    if (this.#addingTo) this.noteLateAdds(this.#addingTo);
+    this.#addingTo = undefined;
   }
 
   #start(): EngineStack {
@@ -258,12 +263,13 @@ export abstract class LayerStack implements ItemStore {
         this.prepare();
         const core = (this.#core ?? this.#start()) as Required<EngineStack>;
         const layer = this.newest;
-        // Beforehand too, since other calls may turn the filter before this one is heard of again.
-        if (verb === ADD) this.noteAdds(layer);
-        const outcome = await core.runInBackground(verb, slicePacked(items, processed));
+        const running = core.runInBackground(verb, slicePacked(items, processed));
+        if (verb === ADD) this.#addingTo = layer;
+        const outcome = await running;
         results.set(outcome.results, processed);
         processed += outcome.processed;
         if (verb === ADD && outcome.processed > 0) this.noteLateAdds(layer);
+        if (verb === ADD) this.#addingTo = undefined;
         if (outcome.status !== YES) this.#recover(outcome.status, core);
       }
       return { processed, results };
@@ -343,6 +349,7 @@ export abstract class LayerStack implements ItemStore {
   }
 
   close(): void {
+    this.#addingTo = undefined;
     this.halt();
     for (const { table } of this.layers.splice(0)) table.close();
     this.local.key.destroy();

@@ -1,6 +1,6 @@
 // From a format's entries to items that a filter with given rules can take.
 import { type ItemRules, normalizeItem } from '../items/item.js';
-import { stepBits } from '../items/normalize.js';
+import { hasTooManyMarks, MAX_MARKS, stepBits } from '../items/normalize.js';
 import { type Entries, type PackedValues, type Reading, textAt } from './reading.js';
 import { Collector } from './text/collector.js';
 import { decodeHex, parseHex } from './text/hex.js';
@@ -95,6 +95,13 @@ function stringBatch({ values, numbers, recordAt }: Entries, reading: Reading): 
   for (let i = 0; i < numbers.length; i++) {
     const text = textAt(values, i);
     if (trims && text.trim() === '') continue;
+    if (hasTooManyMarks(text, steps)) {
+      reading.invalid(
+        numbers[i],
+        `has more than ${MAX_MARKS} combining marks in a row. Correct it, or pass \`skipInvalid: true\`.`,
+      );
+      continue;
+    }
     const mayBeLong = text.length * MAX_GROWTH > rules.maxItemBytes;
     if (mayBeLong && Buffer.byteLength(normalizeItem(text, steps)) > rules.maxItemBytes) {
       throw reading.itemTooLong(numbers[i]);

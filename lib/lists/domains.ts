@@ -1,4 +1,10 @@
-import { type Normalization, normalizeText, stepBits, toDomain } from '../items/normalize.js';
+import {
+  hasTooManyMarks,
+  type Normalization,
+  normalizeText,
+  stepBits,
+  toDomain,
+} from '../items/normalize.js';
 import { wrongType } from '../support/validate.js';
 
 /** The longest name that DNS has, with a final dot. No longer parent can be on a list. */
@@ -34,8 +40,11 @@ function spellings(name: string, filter: DomainFilter<unknown>): string[] {
   const isOnlyWay = canonical === given || normalize.includes('domain');
   const all = isOnlyWay ? names : [...new Set([...names, ...withParents(given)])];
   // A name that is too long cannot be in the filter, but its parents can.
+  const steps = stepBits(normalize);
   return all.filter(
-    (each) => Buffer.byteLength(normalizeText(each, stepBits(normalize))) <= maxItemBytes,
+    (each) =>
+      !hasTooManyMarks(each, steps) &&
+      Buffer.byteLength(normalizeText(each, steps)) <= maxItemBytes,
   );
 }
 

@@ -21,8 +21,9 @@ export interface Guess {
 /** The names under which lists keep their items. */
 const LIKELY_NAME =
   /(^|[._ ])(domains?|host(name)?s?|urls?|e-?mails?|(sha\d*|md5)?_?hash|sha\d+|md5|passwords?|ips?)$/i;
+const MAX_SHOWN = 40;
 /** A name that is safe to show, and to paste into a command. */
-const SHOWABLE = /^[a-z_][\w .-]{0,39}$/i;
+const SHOWABLE = new RegExp(`^[a-z_][\\w .-]{0,${MAX_SHOWN - 1}}$`, 'i');
 
 function onlyOne<T>(...groups: T[][]): T | undefined {
   const group = groups.find((each) => each.length > 0);
@@ -36,6 +37,7 @@ function asJson(text: string, lines: readonly string[]): Guess | undefined {
   const paths = new Map<string, number>();
   let [values, hasRecords] = [0, false];
   const walker = new JsonWalker({
+    longestPath: MAX_SHOWN + 1,
     value(type, _, path, parent) {
       if (type === 'object') hasRecords = true;
       if (type === 'string' || type === 'number') values++;
@@ -68,18 +70,19 @@ function asTable(lines: readonly string[]): Guess | undefined {
   const start = new TableStart(numbered, DELIMITERS);
   const { delimiter, width, share } = start.shape();
   const row = start.firstFullRow(delimiter, width);
-  if (width < 2 || share < 0.6 || !row || start.below(row).length === 0) return undefined;
+  const below = row ? start.below(row) : [];
+  if (width < 2 || share < 0.6 || !row || below.length === 0) return undefined;
   // The first rows of a sorted list of passwords can agree by chance.
   const rest = lines.filter((line) => !line.startsWith('#'));
   if (rest.filter((line) => line.includes(delimiter)).length < 0.6 * rest.length) return undefined;
 
   const what = delimiter === '\t' ? 'TSV' : 'CSV';
-  const verdict = judgeRow(row.cells, start.below(row));
+  const verdict = judgeRow(row.cells, below);
   const [commented] = start.commentedHeaders().filter((each) => each.delimiter === delimiter);
   const names =
     verdict === 'header' ? row.cells : (commented?.cells ?? (verdict === 'data' ? [] : row.cells));
   const indexes = [...row.cells.keys()];
-  const shaped = indexes.filter((i) => /dotted|digest/.test(shapeOf(start.below(row)[0][i] ?? '')));
+  const shaped = indexes.filter((i) => /dotted|digest/.test(shapeOf(below[0][i] ?? '')));
   const index = onlyOne(
     indexes.filter((i) => LIKELY_NAME.test(names[i] ?? '')),
     shaped,

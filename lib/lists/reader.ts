@@ -5,7 +5,7 @@ import { ListError } from './error.js';
 import { readAdblock } from './formats/adblock.js';
 import { readHosts } from './formats/hosts.js';
 import { readJson } from './formats/json.js';
-import { readPwned } from './formats/pwned.js';
+import { isDownloadIndex, readPwned } from './formats/pwned.js';
 import { readTable } from './formats/table.js';
 import { describeGuess, type Guess, guessFormat, SAMPLE_BYTES } from './guess.js';
 import { Notes, type Skipped, type Topic } from './notes.js';
@@ -167,7 +167,10 @@ export class ListReader {
   }
 
   async *batches(): AsyncGenerator<Batch> {
-    for (const [file, bytes] of openEach(this.sources, this.#chunkBytes)) {
+    const { format } = this.options;
+    const mayBeRanges = format === 'pwned' || format === 'auto';
+    const lists = this.sources.filter(({ name }) => !(mayBeRanges && isDownloadIndex(name)));
+    for (const [file, bytes] of openEach(lists, this.#chunkBytes)) {
       try {
         yield* this.#batchesOf(bytes, file);
       } catch (error) {

@@ -1,10 +1,10 @@
 // From what the caller named to the files and streams that are read, in order.
 import fs from 'node:fs';
-import { readdir, realpath, stat } from 'node:fs/promises';
+import { readdir, stat } from 'node:fs/promises';
 import { sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { isUrl } from '../storage/paths.js';
+import { isUrl, realPath } from '../storage/paths.js';
 import { viewBytes } from '../support/bytes.js';
 import { wrongType } from '../support/validate.js';
 import { ListError } from './error.js';
@@ -112,7 +112,7 @@ export function streamSource(stream: AsyncIterable<unknown>, name: string): List
 
 /** In name order, with those of its subfolders, and without hidden ones. */
 async function addFolder(folder: string, found: ListSource[], seen: Set<string>): Promise<void> {
-  const real = await realpath(folder);
+  const real = await realPath(folder);
   if (seen.has(real)) return;
   seen.add(real);
   const entries = await readdir(folder, { withFileTypes: true });

@@ -47,11 +47,24 @@ function lookalike(client: Members): string | undefined {
   return undefined;
 }
 
+/**
+ * Before 5.11, an ioredis cluster picks a command's automatic pipeline by its first argument, which
+ * for a script is not the key. Our scripts are batches already, so they go around those pipelines.
+ */
+function withoutAutoPipelining(client: Members): Members {
+  const options = client.options as Members | undefined;
+  if (client.isCluster !== true || !options?.enableAutoPipelining) return client;
+  return Object.create(client, {
+    options: { value: { ...options, enableAutoPipelining: false } },
+    sendCommand: { value: (client.sendCommand as () => unknown).bind(client) },
+  });
+}
+
 const NODE_REDIS = { EVAL: 'eval', EVALSHA: 'evalSha', EVAL_RO: 'evalRo', EVALSHA_RO: 'evalShaRo' };
 
 /** @internal Each library's own methods know how to route a key in a cluster, and apply its key prefix. */
 export function adapt(value: unknown): Send {
-  const client: Members = Object(value);
+  const client = withoutAutoPipelining(Object(value));
   const what = lookalike(client);
   if (what) throw unusableClient(what);
   // Async, so that a client that throws at once rejects like any other.

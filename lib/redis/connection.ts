@@ -4,6 +4,7 @@ import { types } from 'node:util';
 import { RedisTimeoutError } from '../support/errors.js';
 import { describeType } from '../support/validate.js';
 import { type Argument, adapt, type Send, unusableClient } from './client.js';
+import { checkFailover, checkReplicaReads } from './client-settings.js';
 
 /** Starts every reply, so that nothing else that a client returns is taken for stored data. */
 const PROOF = 'kf:';
@@ -75,10 +76,11 @@ export class Connection {
   #readsOnly = false;
 
   constructor(
-    client: unknown,
+    private readonly client: unknown,
     readonly timeoutMs: number,
   ) {
     this.#send = adapt(client);
+    checkFailover(client as object);
   }
 
   async #evaluate(
@@ -97,6 +99,7 @@ export class Connection {
     } catch (error) {
       if (suffix || script.access !== 'reads' || !startsWith(error, 'NOPERM')) throw error;
       this.#readsOnly = true;
+      checkReplicaReads(this.client as object);
       return this.#evaluate(script, key, args, isLate).catch(() => {
         this.#readsOnly = false;
         throw error;

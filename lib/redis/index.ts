@@ -7,5 +7,6 @@ export type {
   RedisOpenOptions,
   RedisRotatingOptions,
   RedisStatus,
+  RollbackEvent,
 } from './options.js';
 export { RedisRotatingFilter, type RedisRotatingParams } from './rotating/filter.js';

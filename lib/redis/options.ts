@@ -2,6 +2,15 @@ import type { EngineName } from '../engine/engine.js';
 import type { ItemOptions } from '../items/item.js';
 import type { FilterKey } from '../keys/key.js';
 import type { RedisClient } from './client.js';
+
+/** Redis has lost adds that it had acknowledged. */
+export interface RollbackEvent {
+  /** The shard whose count fell. Each shard is reported by itself. */
+  readonly shard: number;
+  /** How far it fell. More adds than that may have been lost. */
+  readonly lost: number;
+}
+
 export interface RedisOpenOptions {
   /** It stays yours: the filter never connects or closes it. */
   readonly client: RedisClient;
@@ -11,6 +20,8 @@ export interface RedisOpenOptions {
   readonly engine?: EngineName;
   /** How long to wait for each reply before `RedisTimeoutError`. Default 5,000. */
   readonly timeoutMs?: number;
+  /** Called when this handle sees that Redis has lost adds, before the call that saw it settles. */
+  readonly onRollback?: (event: RollbackEvent) => void;
 }
 
 export interface RedisCreateOptions extends RedisOpenOptions, ItemOptions {

@@ -44,6 +44,7 @@ export async function createRemote(kind: RemoteKind, options: unknown): Promise<
     ...rules,
   };
   const bytes = wanted.shards * kind.shardBytes(wanted);
+  await site.assertSupported();
   // The cap is on a new filter, and a filter that exists may have been sized otherwise.
   const fits = given.maxBytes === undefined || bytes <= site.local.maxBytes;
   const stored = fits ? await site.create(wanted) : await site.readRecord();
@@ -70,6 +71,7 @@ export async function createRemote(kind: RemoteKind, options: unknown): Promise<
 
 export async function openRemote(kind: RemoteKind, options: unknown): Promise<Remote> {
   const site = new Site(kind, readOptions(options, OPEN_OPTIONS));
+  await site.assertSupported();
   const stored = await site.open();
   return join(site, stored, site.shardsOf(stored));
 }

@@ -4,6 +4,8 @@ import { CorruptFilterError } from '../support/errors.js';
 import type { Argument } from './client.js';
 import { type Connection, Script } from './connection.js';
 import type { Layout, RemoteKind } from './kind.js';
+import type { RedisOpenOptions } from './options.js';
+import { RollbackWatch } from './rollback.js';
 
 /** Redis reads a missing key as zeros, which would report every item as absent. */
 export const LOST = 'lost';
@@ -12,6 +14,11 @@ export const LOST = 'lost';
 export const requireShard = (marker: string, bytes: number): string => `
 local header = call('GETRANGE', key, '0', '${bytes - 1}')
 if #header < ${bytes} or header:sub(1, ${marker.length}) ~= '${marker}' then return '${LOST}' end`;
+
+/** Lua that ends a script with `reply`, and the shard's `count` as it found it and as it left it. */
+export const counted = (reply: string, found = 'count'): string =>
+  `return ${reply} .. format('${COUNTS}%d${COUNTS}%d', ${found}, count)`;
+const COUNTS = '/';
 
 /** ARGV: the marker, the last offset. Only a string that is made at its full size gets no spare room. */
 const ALLOCATE = new Script(
@@ -50,12 +57,17 @@ return ''`,
 const SHARDS_AT_ONCE = 64;
 
 export class Shards<L extends Layout = Layout> {
+  readonly #rollbacks: RollbackWatch;
+
   constructor(
     readonly connection: Connection,
     readonly record: string,
     readonly kind: RemoteKind,
     readonly layout: L,
-  ) {}
+    onRollback: RedisOpenOptions['onRollback'],
+  ) {
+    this.#rollbacks = new RollbackWatch(record, layout.shards, onRollback);
+  }
 
   get byteLength(): number {
     return this.layout.shards * this.kind.shardBytes(this.layout);
@@ -64,7 +76,9 @@ export class Shards<L extends Layout = Layout> {
   async run(script: Script, shard: number, args?: readonly Argument[]): Promise<string> {
     // The salt keeps apart the shards of a filter that was made anew.
     const key = `${this.record}:${this.layout.salt}:${shard}`;
-    const reply = await this.connection.run(script, key, args);
+    const see = this.#rollbacks.expect(shard);
+    const [reply, found, left] = (await this.connection.run(script, key, args)).split(COUNTS);
+    if (left !== undefined) see(Number(found), Number(left));
     if (reply !== LOST) return reply;
     throw new CorruptFilterError(
       `The shard at ${key} was evicted, flushed or deleted, so the filter cannot tell what is ` +

@@ -5,11 +5,17 @@
 // that key holds a claim instead, so that only one of racing creators takes memory, and so that the
 // shards of one that died can be found.
 import { setTimeout } from 'node:timers/promises';
-import { FilterNotFoundError, WrongKeyError, wrongClass } from '../support/errors.js';
-import { type Options, optionalInteger, wrongType } from '../support/validate.js';
+import {
+  CorruptFilterError,
+  FilterNotFoundError,
+  typeError,
+  wrongClass,
+} from '../support/errors.js';
+import { type Options, optionalFunction, optionalInteger, wrongType } from '../support/validate.js';
 import { type LocalSettings, readLocalSettings } from '../tables/settings.js';
 import { Connection, Script } from './connection.js';
 import type { Layout, RemoteKind } from './kind.js';
+import type { RedisOpenOptions } from './options.js';
 import { decodeRecord, encodeRecord, recordKey } from './record.js';
 import { Shards } from './shards.js';
 
@@ -29,11 +35,25 @@ if ARGV[2] == '' then call('UNLINK', key) else call('SET', key, ARGV[2]) end
 return ARGV[2]`,
 );
 
+/** A 32-bit server's Lua cuts the scripts' 8-byte integers short, and gives no error. */
+const KEEPS_INTEGERS = new Script(
+  'reads',
+  `
+return tostring(struct.unpack('>i8', struct.pack('>i8', 2^40 + 1)) == 2^40 + 1)`,
+);
+
 /** Before the record, in a claim. The number goes up as long as its maker lives. */
 const CLAIM = /^creating \d+\n/;
 const POLL_MS = 20;
 
-export const OPEN_OPTIONS: readonly string[] = ['client', 'name', 'key', 'engine', 'timeoutMs'];
+export const OPEN_OPTIONS: readonly string[] = [
+  'client',
+  'name',
+  'key',
+  'engine',
+  'timeoutMs',
+  'onRollback',
+];
 
 const ignore = (): undefined => undefined;
 
@@ -43,6 +63,7 @@ export class Site {
   readonly #connection: Connection;
   readonly #record: string;
   readonly #copy: string;
+  readonly #onRollback: RedisOpenOptions['onRollback'];
 
   constructor(kind: RemoteKind, options: Options) {
     const { name, client, timeoutMs } = options;
@@ -54,6 +75,7 @@ export class Site {
     );
     this.#record = recordKey(name);
     this.#copy = `${this.#record}:copy`;
+    this.#onRollback = optionalFunction('onRollback', options.onRollback);
     this.local = readLocalSettings(options);
   }
 
@@ -67,7 +89,7 @@ export class Site {
 
   #anyShardsOf(stored: string): Shards {
     const { kind, layout } = decodeRecord(this.#record, stored.replace(CLAIM, ''), this.local.key);
-    return new Shards(this.#connection, this.#record, kind, layout);
+    return new Shards(this.#connection, this.#record, kind, layout, this.#onRollback);
   }
 
   shardsOf(stored: string): Shards {
@@ -81,20 +103,32 @@ export class Site {
     return this.#read(this.#record);
   }
 
+  async assertSupported(): Promise<void> {
+    if ((await this.#connection.run(KEEPS_INTEGERS, this.#record)) === 'true') return;
+    throw typeError(
+      'ERR_INVALID_ARG_VALUE',
+      'This Redis is a 32-bit build, on which a filter would give wrong answers. Use a 64-bit one.',
+    );
+  }
+
   /** The record, even if only its copy is left, or '' if there is no filter. Also what its copy's key holds. */
   async #find(): Promise<{ stored: string; copy: string }> {
     const [record, copy] = await Promise.all([this.readRecord(), this.#read(this.#copy)]);
     if (record || !copy || CLAIM.test(copy)) return { stored: record, copy };
-    // A release that keeps no copy leaves this one behind when it removes the filter.
-    const isLeftOver = !(await this.#anyShardsOf(copy)
-      .anyExists()
-      .catch((error) => {
-        if (error instanceof WrongKeyError) return false;
-        throw error;
-      }));
-    if (isLeftOver) return { stored: '', copy };
+    if (!(await this.#anyShardsOf(copy).anyExists())) return { stored: '', copy };
     await this.#replace(this.#record, '', copy).catch(ignore); // a reader may not
     return { stored: copy, copy };
+  }
+
+  /** `#find`, for a caller who would take a filter that was lost for one that never was. */
+  async #findWhole(): Promise<{ stored: string; copy: string }> {
+    const { stored, copy } = await this.#find();
+    if (stored || !copy || CLAIM.test(copy)) return { stored, copy };
+    if ((await this.#read(this.#copy)) !== copy) return this.#findWhole(); // it was being removed
+    throw new CorruptFilterError(
+      `A filter was at ${this.#record}, and only its record's copy is left. ` +
+        'If it was evicted or flushed, its items are lost. Call remove() to start again with an empty one.',
+    );
   }
 
   /** Gives a copy to a filter that an earlier release made, or whose copy was lost. */
@@ -107,7 +141,7 @@ export class Site {
   }
 
   async open(): Promise<string> {
-    const stored = await this.#withCopy(await this.#find());
+    const stored = await this.#withCopy(await this.#findWhole());
     if (stored) return stored;
     throw new FilterNotFoundError(`No filter is stored at ${this.#record}. Create it first.`);
   }
@@ -121,8 +155,8 @@ export class Site {
       return true;
     };
     const renew = (): Promise<boolean> => move(`creating ${steps++}\n${ours}`);
+    const shards = this.shardsOf(ours); // before the claim, since an external key's signer may throw
     if (!(await renew())) return;
-    const shards = this.shardsOf(ours);
     const undo = async (): Promise<void> => {
       await shards.remove();
       await move('');
@@ -145,7 +179,7 @@ export class Site {
     const ours = encodeRecord(this.#record, this.#kind, layout, this.local.key);
     let [claim, since] = ['', 0];
     for (;;) {
-      const found = await this.#find();
+      const found = await this.#findWhole();
       const { stored, copy } = found;
       if (stored) return this.#withCopy(found);
       if (!CLAIM.test(copy)) {
@@ -169,15 +203,22 @@ export class Site {
     await this.#replace(this.#copy, taken, '');
   }
 
-  /** The shards go first and the copy last, so that a removal that is cut short can be repeated. */
+  /**
+   * The shards go first and the copy last, so that a removal that is cut short can be repeated.
+   * Meanwhile the copy is a claim, since alone it would look like a filter that was lost.
+   */
   async remove(): Promise<boolean> {
     const { stored, copy } = await this.#find();
+    const isClaimed = CLAIM.test(copy);
+    const held = stored && !isClaimed ? `creating 0\n${stored}` : copy;
     if (stored) {
-      await this.shardsOf(stored).remove();
+      const shards = this.shardsOf(stored);
+      if (!isClaimed) await this.#replace(this.#copy, copy, held);
+      await shards.remove();
       await this.#replace(this.#record, stored, '');
     }
-    if (CLAIM.test(copy)) await this.#abandon(copy);
-    else if (copy) await this.#replace(this.#copy, copy, '');
+    if (isClaimed) await this.#abandon(copy);
+    else if (held) await this.#replace(this.#copy, held, '');
     return stored !== '';
   }
 }

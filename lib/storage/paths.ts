@@ -1,5 +1,6 @@
 // Paths as the system reads them. `link/..` is not `.`, so nothing here is collapsed as text.
 // The promises are reached through node:fs, which loads them on first use.
+import { createHash } from 'node:crypto';
 import { promises as fs, type Stats } from 'node:fs';
 import { basename, dirname, isAbsolute, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -14,6 +15,16 @@ export function within(folder: string, path: string): string {
   // Windows itself collapses `..` as text.
   if (process.platform === 'win32') return resolve(folder, path);
   return isAbsolute(path) ? path : `${folder.endsWith(sep) ? folder : folder + sep}${path}`;
+}
+
+/** Short enough that any file system takes a name that starts so. */
+const STEM_UNITS = 50;
+
+/** @internal The path of a hidden file beside `path`, which belongs to it and to no other. */
+export function beside(path: string, ending: string): string {
+  const name = basename(path);
+  const digest = name.length > STEM_UNITS ? createHash('sha256').update(name).digest('hex') : '';
+  return within(dirname(path), `.${name.slice(0, STEM_UNITS)}${digest.slice(0, 16)}.${ending}`);
 }
 
 /** @internal Under jsdom the global URL is not Node's, and either may come. */
@@ -45,6 +56,11 @@ export async function unless<T>(
 /** @internal A permission model may allow a write and not the looks before it. */
 export const DENIED = 'ERR_ACCESS_DENIED';
 
+/** @internal On some Windows drives, such as RAM disks, libuv gives EISDIR for any path. */
+export async function realPath(path: string): Promise<string> {
+  return (await unless(['EISDIR', DENIED], () => fs.realpath(path))) ?? path;
+}
+
 /** @internal */
 export interface Target {
   /** With no symbolic link in it, so that renaming onto it replaces the file and not a link. */
@@ -73,10 +89,9 @@ export async function findTarget(path: string): Promise<Target> {
   }
   let current = path;
   for (let links = 0; links <= MAX_LINKS; links++) {
-    const given = dirname(current);
-    const folder = (await unless([DENIED], () => fs.realpath(given))) ?? given;
+    const folder = await realPath(dirname(current));
     const candidate = within(folder, basename(current));
-    const next = await unless(['ENOENT', 'EINVAL', 'UNKNOWN', DENIED], () =>
+    const next = await unless(['ENOENT', 'EINVAL', 'EISDIR', 'UNKNOWN', DENIED], () =>
       fs.readlink(candidate),
     );
     if (next === undefined) return { path: candidate, stats };

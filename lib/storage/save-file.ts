@@ -1,15 +1,17 @@
 // Replaces a file so that a crash leaves the old one or the new one.
-import { randomBytes } from 'node:crypto';
 import { promises as fs, type Stats } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
-import { basename, dirname } from 'node:path';
+import { dirname } from 'node:path';
+import { SHARED } from '../engine/engine.js';
 import { throwIfAborted } from '../support/abort.js';
 import { alternating } from '../support/bytes.js';
 import { rangeError } from '../support/errors.js';
 import { Queue } from '../support/queue.js';
 import { optionalInteger } from '../support/validate.js';
-import { DENIED, findTarget, type Target, unless, within } from './paths.js';
+import { WriterLock } from './lock.js';
+import { DENIED, findTarget, type Target, unless } from './paths.js';
 import { renameOnto } from './rename.js';
+import { clearLeftovers, temporaryPath } from './temporary.js';
 import type { Saved } from './writer.js';
 
 const OWNER_ONLY = 0o600;
@@ -107,12 +109,11 @@ async function keepOwner(
 
 async function replaceFile(
   { path, stats }: Target,
+  temporary: string,
   saved: Saved,
   mode: number,
   signal?: AbortSignal,
 ): Promise<void> {
-  const name = `.${basename(path).slice(0, 50)}.${randomBytes(6).toString('hex')}.tmp`;
-  const temporary = within(dirname(path), name);
   const file = await fs.open(temporary, 'wx', OWNER_ONLY);
   try {
     try {
@@ -135,6 +136,26 @@ async function replaceFile(
   await flushOrWarn(() => syncDirectory(dirname(path)));
 }
 
+/** The lock for a save, or for a command that will end in one. */
+export function lockForSaving(path: string): Promise<WriterLock | undefined> {
+  return WriterLock.take(path, SHARED);
+}
+
+async function replaceUnderLock(
+  target: Target,
+  saved: Saved,
+  mode: number,
+  signal?: AbortSignal,
+): Promise<void> {
+  await clearLeftovers(target.path); // first, since they may be what fills the disk
+  const lock = await lockForSaving(target.path);
+  try {
+    await replaceFile(target, temporaryPath(target.path, lock !== undefined), saved, mode, signal);
+  } finally {
+    lock?.release();
+  }
+}
+
 /** Saves to one file land in call order, or an earlier one could finish last and lose adds. */
 const queues = new Map<string, Queue>();
 /** Two paths may name one file, so they are resolved in call order too. */
@@ -149,7 +170,7 @@ async function enqueue(
   const queue = queues.get(target.path) ?? new Queue();
   queues.set(target.path, queue);
   try {
-    await queue.run(() => replaceFile(target, saved, mode, signal), signal);
+    await queue.run(() => replaceUnderLock(target, saved, mode, signal), signal);
   } finally {
     if (queue.idle && queues.get(target.path) === queue) queues.delete(target.path);
   }

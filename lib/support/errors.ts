@@ -70,6 +70,12 @@ export class UnsupportedVersionError extends FilterError {
   readonly code = 'ERR_UNSUPPORTED_VERSION';
 }
 
+/** Another writer has the file: a filter that `open` keeps in it, or a save that is under way. */
+export class FilterLockedError extends FilterError {
+  override readonly name = 'FilterLockedError';
+  readonly code = 'ERR_FILTER_LOCKED';
+}
+
 /** No filter is stored in Redis under that name. */
 export class FilterNotFoundError extends FilterError {
   override readonly name = 'FilterNotFoundError';

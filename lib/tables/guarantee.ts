@@ -21,7 +21,10 @@ export interface Guarantee extends Correctness, Privacy {
   readonly anyFalsePositive: number;
 }
 
-/** A deletable filter's bounds. They hold across copies too, with the calls of all added up. */
+/**
+ * A deletable filter's bounds. They cover answers, and not which adds are refused. They hold across
+ * copies too, with the calls of all added up.
+ */
 export interface DeletableGuarantee extends Guarantee {
   /** The chance that any answer so far was not that of an exact multiset: what `maxOperations` bounds. */
   readonly anyWrongAnswer: number;

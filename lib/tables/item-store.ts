@@ -22,6 +22,7 @@ export interface ItemStore {
   readonly definition: { readonly name?: string };
   readonly keyId: string;
   readonly closed: boolean;
+  readonly byteLength: number;
   /** Throws if the filter is closed, or frozen and the verb is not HAS. */
   assertUsable(verb: Verb): void;
   add(item: PlainItem): boolean;

@@ -94,6 +94,10 @@ export class KeyedTable implements ItemStore {
     return this.#core === undefined;
   }
 
+  get byteLength(): number {
+    return tableBytes(this.definition.params);
+  }
+
   /** The engine's table, which holds the bits and the subkeys. */
   get core(): EngineTable {
     if (this.#core === undefined) throw closedError();
@@ -211,7 +215,7 @@ export class KeyedTable implements ItemStore {
     return {
       count: state.count,
       operations: state.operations,
-      byteLength: tableBytes(params),
+      byteLength: this.byteLength,
       isFull: state.full,
       falsePositiveRate: kindOf(params).stateRate(params, state),
     };
@@ -228,8 +232,7 @@ export class KeyedTable implements ItemStore {
   /** Closes it without holding up the event loop, if it is large. */
   discard(): void {
     const { core } = this;
-    if (core.closeInBackground && tableBytes(this.definition.params) >= SLOW_TO_FREE_BYTES)
-      core.closeInBackground();
+    if (core.closeInBackground && this.byteLength >= SLOW_TO_FREE_BYTES) core.closeInBackground();
     this.close();
   }
 

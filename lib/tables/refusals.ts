@@ -23,7 +23,7 @@ export function refusal(status: Status, definition: TableDefinition): Error {
   return new FilterFullError(
     'The filter is full: it could not take more and keep its promise. Nothing was lost. ' +
       (params.kind === 'deletable'
-        ? 'Delete some items, or use a larger capacity.'
+        ? 'Delete some items, or use a larger capacity. Items with several copies each need much more room than distinct ones.'
         : 'Use a larger capacity, a ScalableBloomFilter or a RotatingFilter.'),
   );
 }

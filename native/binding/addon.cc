@@ -16,6 +16,7 @@ Napi::Object Init(Napi::Env env, Napi::Object object) {
   kf::ExportEncode(exports);
   kf::ExportLifecycle(exports);
   kf::ExportSeeds(exports);
+  kf::ExportFiles(exports);
   return object;
 }
 

@@ -131,6 +131,11 @@ Napi::Value CloseInBackground(const Arguments& args) {
   return args.env().Undefined();
 }
 
+Napi::Value PromptCollection(const Arguments& args) {
+  Resources::PromptCollection(args.env());
+  return args.env().Undefined();
+}
+
 // (id, other id)
 Napi::Value Merge(const Arguments& args) {
   const Resource& target = args.OpenFilter(0);
@@ -226,6 +231,7 @@ void ExportLifecycle(Exports& exports) {
   exports.Add<Clone>("clone");
   exports.Add<Close>("close");
   exports.Add<CloseInBackground>("closeInBackground");
+  exports.Add<PromptCollection>("promptCollection");
   exports.Add<Merge>("merge");
   exports.Add<ReadState>("readState");
   exports.Add<SetCounters>("setCounters");

@@ -10,5 +10,6 @@ void ExportBatch(Exports& exports);
 void ExportEncode(Exports& exports);
 void ExportLifecycle(Exports& exports);
 void ExportSeeds(Exports& exports);
+void ExportFiles(Exports& exports);
 
 }  // namespace kf

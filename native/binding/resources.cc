@@ -1,5 +1,6 @@
 #include "binding/resources.h"
 
+#include <algorithm>
 #include <stdexcept>
 #include <utility>
 
@@ -8,6 +9,16 @@ namespace {
 
 constexpr int64_t kOverheadBytes = 1024;
 constexpr int64_t kSweepEveryBytes = int64_t{8} * 1024 * 1024;
+// V8 starts a collection once 64 MiB have been reported since the last.
+constexpr int64_t kPromptingBytes = int64_t{72} * 1024 * 1024;
+
+// A snapshot may come to hold a copy of its table. More than it takes to prompt a collection would
+// only make that a blocking one.
+int64_t WeightOf(const Resource& resource) {
+  if (resource.filter) return static_cast<int64_t>(resource.filter->byte_length());
+  if (!resource.snapshot) return 0;
+  return std::min(kPromptingBytes, static_cast<int64_t>(resource.snapshot->byte_length()));
+}
 
 }  // namespace
 
@@ -18,8 +29,7 @@ struct Resources::Ticket {
 };
 
 uint32_t Resources::Adopt(Napi::Env env, napi_value owner, Resource resource) {
-  const int64_t size =
-      kOverheadBytes + (resource.filter ? static_cast<int64_t>(resource.filter->byte_length()) : 0);
+  const int64_t size = kOverheadBytes + WeightOf(resource);
   adopted_since_sweep_ += size;
   if (adopted_since_sweep_ > kSweepEveryBytes + static_cast<int64_t>(slots_.size()) * 256) {
     ReleaseCollected(env);
@@ -50,6 +60,12 @@ void Resources::Release(napi_env env, uint32_t id) {
   const int64_t reported = std::exchange(slots_[id].reported, 0);
   int64_t total = 0;
   if (reported != 0) napi_adjust_external_memory(env, -reported, &total);
+}
+
+void Resources::PromptCollection(napi_env env) {
+  int64_t total = 0;
+  napi_adjust_external_memory(env, kPromptingBytes, &total);
+  napi_adjust_external_memory(env, -kPromptingBytes, &total);
 }
 
 // Node-API defers finalizers to the event loop, so a synchronous loop that drops filters would

@@ -41,6 +41,8 @@ class Resources : public std::enable_shared_from_this<Resources> {
   // `owner` lives, so a stale id can never name somebody else's filter.
   uint32_t Adopt(Napi::Env env, napi_value owner, Resource resource);
   void Release(napi_env env, uint32_t id);
+  // Makes V8 start an incremental collection, as it does when a large table is reported.
+  static void PromptCollection(napi_env env);
 
   // Null for an unknown id. The pointer is valid until the next Adopt.
   Resource* Find(uint32_t id) { return id < slots_.size() ? &slots_[id].resource : nullptr; }

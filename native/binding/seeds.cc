@@ -35,7 +35,7 @@ class BackgroundJob final : public Napi::AsyncWorker {
   void Execute() override {
     try {
       result_ = job_.work();
-    } catch (const std::exception&) {
+    } catch (...) {  // on macOS, the system's std::bad_alloc is not the one linked in here
       result_.clear();
     }
   }

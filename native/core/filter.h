@@ -152,6 +152,7 @@ class FilterSnapshot {
   FilterSnapshot& operator=(const FilterSnapshot&) = delete;
 
   const State& state() const { return state_; }
+  size_t byte_length() const { return filter_->byte_length(); }
   // As Snapshot::Read.
   size_t Read(uint8_t* out, size_t room);
 

@@ -6,28 +6,40 @@
 #include <stdexcept>
 
 #include "filters/fuse_solver.h"
+#include "platform/bits.h"
 
 namespace kf {
 namespace {
 
 constexpr size_t kMaxSeeds = UINT32_MAX;
+// A larger part is mostly repeats, so its index grows only with the seeds that are kept.
+constexpr size_t kMaxFirstCells = size_t{1} << 17;
+
+// The cell that holds `seed`, or the empty one where it belongs. A cell is an index into `kept`,
+// plus one.
+KF_INLINE uint32_t& CellOf(const Block& seed, const Block* kept, std::vector<uint32_t>& index) {
+  for (uint64_t at = seed.word[1];; ++at) {
+    uint32_t& cell = index[static_cast<size_t>(at & (index.size() - 1))];
+    if (cell == 0) return cell;
+    if (kept[cell - 1].word[0] == seed.word[0] && kept[cell - 1].word[1] == seed.word[1])
+      return cell;
+  }
+}
 
 // Copies the distinct seeds of `from` to `to`, and returns how many. `index` is working memory.
 size_t CopyDistinct(const Block* from, size_t count, Block* to, std::vector<uint32_t>& index) {
-  uint64_t cells = 1;
-  while (cells < uint64_t{4} * count) cells *= 2;
-  index.assign(static_cast<size_t>(cells), 0);
+  size_t cells = 1;
+  while (cells < uint64_t{4} * count && cells < kMaxFirstCells) cells *= 2;
+  index.assign(cells, 0);
   uint32_t kept = 0;
   for (size_t i = 0; i < count; ++i) {
-    const Block seed = from[i];
-    for (uint64_t at = seed.word[1];; ++at) {
-      uint32_t& cell = index[static_cast<size_t>(at & (cells - 1))];
-      if (cell == 0) {
-        to[kept] = seed;
-        cell = ++kept;
-        break;
-      }
-      if (to[cell - 1].word[0] == seed.word[0] && to[cell - 1].word[1] == seed.word[1]) break;
+    uint32_t& cell = CellOf(from[i], to, index);
+    if (cell != 0) continue;
+    to[kept] = from[i];
+    cell = ++kept;
+    if (kept > index.size() / 2) {
+      index.assign(2 * index.size(), 0);
+      for (uint32_t again = 0; again < kept; ++again) CellOf(to[again], to, index) = again + 1;
     }
   }
   return kept;

@@ -49,7 +49,7 @@ void Snapshot::Preserve(size_t begin, size_t end) noexcept {
       PreserveInChunk(index, at, stop);
       at = stop;
     }
-  } catch (const std::bad_alloc&) {
+  } catch (...) {  // on macOS, the system's std::bad_alloc is not the one linked in here
     failed_ = true;
     chunks_.clear();
   }

@@ -4,8 +4,8 @@ import headers from 'node-api-headers';
 /**
  * @typedef {object} Target
  * @property {string} name
- * @property {string} file Within prebuilds/, named as prebuildify would name it.
- * @property {string} compiler A command, or 'zig'.
+ * @property {string} file Within prebuilds/, as prebuildify names it.
+ * @property {string} compiler A command, or 'zig', for when it is not this machine's own target.
  * @property {string} [debian] The package that has the compiler.
  * @property {string[]} flags For both compiling and linking.
  * @property {string[]} link
@@ -40,8 +40,13 @@ const darwin = (arch) => ({
   file: `darwin-${arch}/keyed-filters.node`,
   compiler: 'zig',
   flags: ['-target', `${CPUS[arch]}-macos.11.0`],
-  // The install name would otherwise be the path that it was built at.
-  link: ['-undefined', 'dynamic_lookup', '-install_name', '@rpath/keyed-filters.node'],
+  link: [
+    ...['-undefined', 'dynamic_lookup'],
+    // The install name would otherwise be the path that it was built at.
+    ...['-install_name', '@rpath/keyed-filters.node'],
+    // Room for the load command that codesign adds, which would otherwise overwrite code.
+    '-headerpad_max_install_names',
+  ],
 });
 
 const NODE_API = Object.values(headers.symbols.v8).flat();

@@ -1,7 +1,9 @@
 // StaticFilter.fromAsync: its threads, its temporary file, and how it stops.
 import fs from 'node:fs';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { workspace } from '../support/cli.mjs';
 import {
   ENGINES,
   internal,
@@ -40,6 +42,12 @@ function watchFiles(prepare) {
     return file;
   });
   return files;
+}
+
+function swapped(fd) {
+  const bytes = Buffer.alloc(8);
+  fs.readSync(fd, bytes, 0, 8, 12_000);
+  return Buffer.concat([bytes.subarray(4), bytes.subarray(0, 4)]);
 }
 
 async function* inBatches(items, size = 1000) {
@@ -137,10 +145,11 @@ describe.each(ENGINES)('past maxBuildBytes, on %s', (engine) => {
 
   it.each([
     ['changes a bit', (fd) => fs.writeSync(fd, Buffer.alloc(1, 'x'), 0, 1, 12_345)],
+    ['swaps two words', (fd) => fs.writeSync(fd, swapped(fd), 0, 8, 12_000)],
     ['loses its end', (fd) => fs.ftruncateSync(fd, 999)],
   ])('makes no filter if the disk %s', async (_, damage) => {
     let file;
-    const onProgress = ({ phase }) => phase === 'solving' && damage(file.fd);
+    const onProgress = ({ phase, done }) => phase === 'solving' && done === 0 && damage(file.fd);
     const error = await spilling(inBatches(items), { onProgress }, (opened) => {
       file = opened;
     });
@@ -157,6 +166,44 @@ it('refuses a folder that it could not use before it reads, and needs none below
   const files = watchFiles();
   expect([(await StaticFilter.fromAsync(source, BASE)).count, files]).toEqual([10, []]);
 });
+
+it('warns at once of a default folder that it could not use, and names the flag when it needs one', () => {
+  const { run } = workspace({ in: names(100).join('\n') });
+  const build = (flags) =>
+    run(`build in --out f.kf --kind static --rate 1%${flags}`, { env: { TMPDIR: '/dev/null' } });
+  expect(build('')).toMatchObject({
+    status: 0,
+    stderr: expect.stringMatching(/NO_TEMP_DIR.*--temp-dir/),
+  });
+  expect(build(' --max-build-bytes 99')).toMatchObject({
+    status: 2,
+    stderr: expect.stringMatching(/keyed-filters: .*Set --temp-dir/),
+  });
+});
+
+it.each(ENGINES)(
+  'reads repeats back a range at a time, and makes the same file, on %s',
+  async (engine) => {
+    const items = numbered(90_000);
+    const options = { ...BASE, engine };
+    let most = 0;
+    const { addon } = internal.tableOf(StaticFilter.from([], BASE)).core;
+    const held = new Map();
+    spyOn(addon, 'clearSeeds', (clear, id) => {
+      held.delete(id);
+      clear(id);
+    });
+    spyOn(addon, 'appendSeeds', (append, id, bytes) => {
+      held.set(id, (held.get(id) ?? 0) + bytes.length / 16);
+      most = Math.max(most, held.get(id));
+      append(id, bytes);
+    });
+    const repeated = Readable.from(Array(24).fill(items));
+    const filter = await StaticFilter.fromAsync(repeated, { ...options, maxBuildBytes: 2 ** 21 });
+    expect(sha256(filter.serialize())).toBe(sha256(StaticFilter.from(items, BASE).serialize()));
+    expect(most).toBeLessThanOrEqual(2_000_000); // the most that a shard of distinct items has
+  },
+);
 
 it('needs its key only at the start', async () => {
   const own = kf.FilterKey.from(SECRET);

@@ -33,7 +33,9 @@ describe('--kind static', () => {
   it('warns of or refuses flags that do not apply', () => {
     const { run, refusal } = workspace();
     expect(run(`${build} --capacity 5`, { input }).stderr).toContain('--capacity is ignored');
-    expect(refusal(`${build} --temp-dir missing`, { input })).toContain('missing does not exist');
+    expect(refusal(`${build} --temp-dir missing`, { input })).toMatch(
+      /ENOENT.*missing.*--temp-dir/,
+    );
     expect(refusal(`${build} --kind bloom --temp-dir .`, { input })).toContain(
       'only with --kind static',
     );

@@ -12,6 +12,31 @@ it('creating and dropping 2,500 filters of 1 MB in one synchronous loop stays bo
   expect(value).toBeLessThan(700 * MiB);
 });
 
+it('streams that are dropped unread do not each keep a copy of the table', () => {
+  const { value } = inChild(`
+    const filter = BloomFilter.create({ key, bits: 9 * 2 ** 23, hashes: 20 });
+    for (let i = 0; i < 100; i++) await new Promise((resolve) => setTimeout(resolve, 1, filter.toStream()));
+    filter.addMany(Uint32Array.from(Array(2e5).keys()));
+    return process.resourceUsage().maxRSS * 1024;
+  `);
+  expect(value).toBeLessThan(400 * MiB);
+});
+
+it('frees a large filter that was replaced and not closed, in a process that is idle', () => {
+  const { value } = inChild(`
+    const make = () => BloomFilter.from(Uint32Array.from(Array(2e4).keys()), { key, bits: 2 ** 30, hashes: 9 });
+    const pause = () => new Promise((resolve) => setTimeout(resolve, 100));
+    globalThis.current = make();
+    const one = process.memoryUsage.rss();
+    const next = make();
+    for (let i = 0; i < 3; i++) await pause();
+    current = next;
+    for (let i = 0; i < 40 && process.memoryUsage.rss() > one + 2 ** 25; i++) await pause();
+    return process.memoryUsage.rss() - one;
+  `);
+  expect(value).toBeLessThan(32 * MiB);
+});
+
 it('gives a table back to the system on close', () => {
   const { value } = inChild(`
     const rss = () => process.memoryUsage.rss();

@@ -257,6 +257,7 @@ it('the addon itself survives any arguments', () => {
         openDeletable: [...cuckoo, 9], delete: [target, material, 0], deletePosted: ['a'],
         openStatic: fuse, openSeeds: [owner, 0, seeds], collectSeeds: [seeds, ...batch, 100, done], appendSeeds: [seeds, material],
         settleSeeds: [seeds, 1, 2, done], solveShard: [seeds, id, ...shape, 0, 0, 2, done], readSeeds: [seeds, 0, new Uint8Array(32)], clearSeeds: [seeds],
+        promptCollection: [], lockFile: [2 ** 30, round & 1],
         openMailbox: [mailbox], addPosted: ['a'], hasPosted: [material],
         add: [target, ' aB.', round % 32], has: [target, material, 0], run: [target, (round >> 5) % 3, ...batch, out],
         runAsync: [target, 1 + (round & 1), ...batch, () => {}], openStack: stacking, readStack: [stack, 0, new Float64Array(2)],
@@ -269,8 +270,11 @@ it('the addon itself survives any arguments', () => {
       };
       if (Object.keys(valid).sort().join() !== Object.keys(addon).sort().join()) throw new Error('List every function');
       for (const [name, args] of Object.entries(valid)) {
+        // A collection in each round would take minutes, and a low descriptor may be the test runner's.
+        if (name === 'promptCollection' && round % 500 > 0) continue;
         const edited = [...args];
         for (const [at, pick] of changes) edited[at % args.length] = junk[pick];
+        if (name === 'lockFile' && Number.isInteger(edited[0]) && edited[0] < 99) continue;
         try {
           const result = addon[name](...edited);
           if (/^(open|clone|attach)/.test(name) && typeof result === 'number') addon.close(result);

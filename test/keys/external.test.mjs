@@ -167,3 +167,17 @@ it('refuses a signer that uses the filter that it is signing for', () => {
   signer.left = 0;
   expect([thrown(() => filter.rotate()).code, filter.has('a')]).toEqual(['ERR_INVALID_KEY', true]);
 });
+
+it.each([0, 32, 48])('refuses a signer whose buffer goes stale from byte %i on', (fresh) => {
+  const [buffer, options] = [Buffer.alloc(64), { bits: 99, hashes: 1 }];
+  let written = 64;
+  const key = kf.FilterKey.external((message) => {
+    createHmac('sha512', SECRET).update(message).digest().copy(buffer, 0, 0, written);
+    return buffer;
+  });
+  const saved = kf.BloomFilter.from(['a'], { ...options, key }).serialize();
+  written = fresh;
+  expect(thrown(() => kf.BloomFilter.create({ ...options, key })).code).toBe('ERR_INVALID_KEY');
+  written = 64;
+  expect(kf.deserializeFilter(saved, { key }).has('a')).toBe(true);
+});

@@ -2,6 +2,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import { key, kf, names, numbered, ones, rejected, sha256 } from '../support/library.mjs';
+import { inChild } from '../support/process.mjs';
 import { seedSalts } from '../support/salts.mjs';
 
 const { RotatingFilter, ScalableBloomFilter, FilterKey } = kf;
@@ -102,3 +103,25 @@ it('a flood in the background is refused at the same item as in a loop', async (
   });
   expect([filter.count, filter.operations]).toEqual([200, 201]);
 });
+
+it.each(['has', 'rotate', 'save'])(
+  'keeps what a batch stored after waiting long for a thread, through %s',
+  (next) => {
+    const { value } = inChild(
+      `let now = 1000;
+     const options = { key, clock: () => now };
+     const filter = kf.RotatingFilter.create({ ...options, capacity: 99, falsePositiveRate: 1e-9, maxAgeMs: 100 });
+     require('crypto').pbkdf2('', '', 2e5, 32, 'sha256', () => {});
+     const batch = filter.addManyAsync(['late']);
+     await new Promise(setImmediate);
+     now += 99;
+     while (filter.count === 0); // it is stored now, and its promise has not settled
+     if (${next === 'rotate'}) filter.rotate();
+     const asked = ${next === 'save'} ? kf.deserializeFilter(filter.serialize(), options) : filter;
+     now += 2;
+     return [asked.has('late'), (await batch)[0]];`,
+      { env: { UV_THREADPOOL_SIZE: '1' } },
+    );
+    expect(value).toEqual([true, 1]);
+  },
+);

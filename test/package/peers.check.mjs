@@ -13,10 +13,10 @@ const ioredis = (path) => {
   const options = (username) => ({ username, password: PASSWORD });
   return {
     node: (username) => new Redis(server.port, HOST, options(username)),
-    cluster: (username) =>
+    cluster: (username, more) =>
       new Cluster(
         nodes.map(({ port }) => ({ host: HOST, port })),
-        { redisOptions: options(username) },
+        { redisOptions: options(username), ...more },
       ),
   };
 };
@@ -25,11 +25,12 @@ const nodeRedis = (path) => {
   const connected = (client) => client.connect().then(() => client);
   return {
     node: (username) => connected(createClient({ url: server.url, username, password: PASSWORD })),
-    cluster: (username) =>
+    cluster: (username, more) =>
       connected(
         createCluster({
           rootNodes: nodes.map(({ url }) => ({ url })),
           defaults: { username, password: PASSWORD },
+          ...more,
         }),
       ),
   };
@@ -86,6 +87,41 @@ for (const [peer, connect] of Object.entries(PEERS)) {
       );
     });
   }
+}
+
+const SIZING = { key, capacity: 20_000, falsePositiveRate: 1e-9 };
+const closeAfter = (t, client) => t.after(() => (client.destroy ?? client.disconnect).call(client));
+
+for (const peer of ['ioredis 5.0.0', 'the newest ioredis']) {
+  it(`works through a cluster of ${peer} with enableAutoPipelining`, async (t) => {
+    const client = PEERS[peer].cluster('writer', { enableAutoPipelining: true });
+    closeAfter(t, client);
+    const filter = await RedisBloomFilter.create({ ...SIZING, client, name: peer });
+    assert.equal(ones(await filter.addMany(names(2000))), 2000);
+    assert.equal(ones(await filter.hasMany(names(3000))), 2000);
+    await RedisBloomFilter.remove({ client, name: peer, key });
+  });
+}
+
+for (const [peer, setting] of [
+  ['ioredis 5.0.0', { scaleReads: 'slave' }],
+  ['the newest ioredis', { scaleReads: 'all' }],
+  ['node-redis 5', { useReplicas: true }],
+  ['the newest node-redis', { useReplicas: true }],
+]) {
+  it(`warns a reader whose ${peer} would read from replicas, and not a writer`, async (t) => {
+    const warnings = t.mock.method(process, 'emitWarning', () => {}).mock;
+    const codes = () => warnings.calls.map((call) => call.arguments[1]?.code);
+    const [client, reading] = await Promise.all(
+      ['writer', 'reader'].map((role) => PEERS[peer].cluster(role, setting)),
+    );
+    for (const each of [client, reading]) closeAfter(t, each);
+    await (await RedisBloomFilter.create({ ...SIZING, client, name: peer })).has('a');
+    assert.deepEqual(codes(), []);
+    await RedisBloomFilter.open({ client: reading, name: peer, key });
+    assert.deepEqual(codes(), ['KEYED_FILTERS_REDIS_CLIENT']);
+    await RedisBloomFilter.remove({ client, name: peer, key });
+  });
 }
 
 it("refuses node-redis 4's legacy mode and Upstash's client by name", async (t) => {

@@ -43,6 +43,7 @@ describe('each binary in the tarball', () => {
       const bytes = fs.readFileSync(path);
       const { compiler, sha256 } = manifest[path.split('prebuilds/').at(-1)];
       assert.match(compiler, /(g\+\+|zig).* \d+/);
+      assert.equal(compiler.includes('prebuildify'), name === 'linux-x64');
       assert.equal(sha256, createHash('sha256').update(bytes).digest('hex'));
       assert.equal(bytes.includes(root), false);
     });
@@ -60,6 +61,13 @@ for (const arch of ['x64', 'arm64']) {
       (name) => !/^napi_/.test(name) && !musl.includes(name),
     );
     assert.deepEqual(missing, []);
+  });
+
+  it(`darwin-${arch} has room after its header for the command that codesign adds`, () => {
+    const path = pathOf(`darwin-${arch}`);
+    const sections = all(dump(path, '--macho', '--private-headers'), /^ +offset ([1-9]\d*)/gm);
+    const headerEnd = 32 + fs.readFileSync(path).readUInt32LE(20);
+    assert.ok(sections.length > 3 && Math.min(...sections) - headerEnd >= 16);
   });
 
   it(`darwin-${arch} needs only macOS 11's libSystem and Node-API`, () => {

@@ -51,11 +51,20 @@ describe('a binary that is wrong', () => {
   });
 });
 
-it('keeps the binary of another architecture that the install was meant for', () => {
-  const cwd = install(['npm', 'install', tarball], { ...bare, npm_config_arch: 'arm64' });
-  const binary = 'node_modules/keyed-filters/prebuilds/linux-arm64/keyed-filters.glibc.node';
-  assert.ok(fs.existsSync(join(cwd, binary)));
-});
+for (const [setting, binary] of [
+  [{ npm_config_arch: 'arm64' }, 'linux-arm64/keyed-filters.glibc.node'],
+  [{ npm_config_platform: 'darwin' }, 'darwin-x64/keyed-filters.node'],
+  [{ LIBC: 'musl' }, 'linux-x64/keyed-filters.musl.node'],
+]) {
+  it(`keeps ${binary} for the machine that the install was meant for, and compiles nothing`, () => {
+    const installed = join(
+      install(['npm', 'install', tarball], setting),
+      'node_modules/keyed-filters',
+    );
+    assert.ok(fs.existsSync(join(installed, 'prebuilds', binary)));
+    assert.equal(fs.existsSync(join(installed, 'build')), false);
+  });
+}
 
 describe('on npm 12', () => {
   const bin = join(outside, 'npm-12');

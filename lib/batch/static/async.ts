@@ -1,6 +1,4 @@
 // StaticFilter.fromAsync
-import { accessSync, constants } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { SEED_BYTES, type SeedSet, type Shard } from '../../engine/seeds.js';
 import type { Source } from '../../items/source.js';
 import { readPath } from '../../storage/paths.js';
@@ -18,7 +16,7 @@ import { BACKGROUND_STEP } from '../async.js';
 import { forEachBatch } from '../intake.js';
 import { stepsOf } from '../steps.js';
 import { Draft, isSolved, partBitsFor, STATIC_OPTIONS, shardsOf } from './draft.js';
-import { GROUP_BITS, MAX_GROUPS, Spill } from './spill.js';
+import { CHUNK_SEEDS, checkFolder, GROUP_BITS, MAX_GROUPS, Spill } from './spill.js';
 
 /** How far a static build has got. */
 export interface BuildProgress {
@@ -52,8 +50,7 @@ class AsyncBuild {
       optionalInteger('maxBuildBytes', options.maxBuildBytes, 1) ?? DEFAULT_MAX_BUILD_BYTES;
     this.#maxHeld = maxBytes / BYTES_PER_ITEM;
     this.#tempDir = options.tempDir === undefined ? undefined : readPath(options.tempDir);
-    // Now, and not after the first millions of items.
-    if (this.#tempDir) accessSync(this.#tempDir, constants.W_OK);
+    checkFolder(this.#tempDir, this.#maxHeld);
     throwIfAborted(this.#signal);
     this.#draft = new Draft(options);
     this.#lanes = this.#draft.engine.name === 'native' ? poolThreads() : 1;
@@ -89,7 +86,7 @@ class AsyncBuild {
 
   async #spillHeld(): Promise<void> {
     const { seeds, collected } = this.#draft;
-    this.#spill ??= await Spill.open(this.#tempDir ?? readPath(tmpdir()), this.#signal);
+    this.#spill ??= await Spill.open(this.#tempDir, this.#signal);
     const bits = Math.max(GROUP_BITS, partBitsFor(this.#held));
     await this.#spill.write(seeds, await seeds.settle(0, bits).runInBackground());
     seeds.clear();
@@ -155,27 +152,65 @@ class AsyncBuild {
     items: number,
     visit: (group: Group) => Promise<boolean>,
   ): Promise<boolean> {
-    const groups = Math.min(this.#draft.definitionFor(items).params.shards, MAX_GROUPS);
+    const groups = this.#groupsFor(items);
+    // Repeats must not make a group larger than one of as many distinct items would be.
+    const splits = this.#groupsFor(spill.size) > groups;
     const sets: SeedSet[] = [];
+    const emptySet = (index: number): SeedSet => {
+      sets[index] ??= this.#draft.seeds.openEmpty();
+      sets[index].clear();
+      return sets[index];
+    };
     const load = async (group: number, lane: number): Promise<boolean> => {
-      sets[lane] ??= this.#draft.seeds.openEmpty();
-      const seeds = sets[lane];
-      const read = await spill.read(group, groups, seeds);
+      const seeds = emptySet(2 * lane);
+      const read = splits
+        ? await readDistinct(spill, group, groups, seeds, emptySet(2 * lane + 1))
+        : await spill.read(group, groups, seeds);
       const starts = await seeds.settle(Math.log2(groups), partBitsFor(read)).runInBackground();
       return visit({ seeds, starts, read, group, groups });
     };
     try {
-      return await spill.checkedPass(() => everyInLanes(groups, this.#lanes, load));
+      return await everyInLanes(groups, this.#lanes, load);
     } finally {
-      for (const seeds of sets) seeds.close();
+      for (const seeds of sets) seeds?.close();
     }
   }
+
+  #groupsFor(items: number): number {
+    return Math.min(this.#draft.definitionFor(items).params.shards, MAX_GROUPS);
+  }
+}
+
+/** `Spill.read` for a group that is mostly repeats, which it drops a range at a time in `scratch`. */
+async function readDistinct(
+  spill: Spill,
+  group: number,
+  groups: number,
+  seeds: SeedSet,
+  scratch: SeedSet,
+): Promise<number> {
+  const chunk = Buffer.allocUnsafeSlow(CHUNK_SEEDS * SEED_BYTES);
+  const width = MAX_GROUPS / groups;
+  let total = 0;
+  for (let range = group * width; range < (group + 1) * width; range++) {
+    scratch.clear();
+    const read = await spill.read(range, MAX_GROUPS, scratch);
+    const starts = await scratch.settle(GROUP_BITS, partBitsFor(read)).runInBackground();
+    const distinct = starts[starts.length - 1];
+    for (let first = 0; first < distinct; first += CHUNK_SEEDS) {
+      const piece = chunk.subarray(0, Math.min(CHUNK_SEEDS, distinct - first) * SEED_BYTES);
+      scratch.read(first, piece);
+      seeds.append(piece);
+    }
+    total += distinct;
+  }
+  return total;
 }
 
 interface Group {
   readonly seeds: SeedSet;
   readonly starts: Float64Array;
-  /** Its seeds before repeats were dropped. */
+  /** Its seeds before it was settled. */
   readonly read: number;
   readonly group: number;
   readonly groups: number;

@@ -1,34 +1,43 @@
 // Seeds that do not fit in memory, as runs in one temporary file. It never sees an item.
-import { randomBytes } from 'node:crypto';
-import { promises as fs } from 'node:fs';
+import { createCipheriv, randomBytes } from 'node:crypto';
+import { accessSync, constants, promises as fs } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
 import { SEED_BYTES, type SeedSet } from '../../engine/seeds.js';
-import { within } from '../../storage/paths.js';
+import { readPath, within } from '../../storage/paths.js';
 import { writeAll } from '../../storage/save-file.js';
 import { throwIfAborted } from '../../support/abort.js';
 import { alternating } from '../../support/bytes.js';
+import { isDenial } from '../../support/host.js';
+import { formatCount } from '../../support/numbers.js';
 
 /** A run is sorted by this many leading bits of w[0], so that any such range can be read alone. */
 export const GROUP_BITS = 8;
 export const MAX_GROUPS = 2 ** GROUP_BITS;
-const CHUNK_SEEDS = 2 ** 16;
+export const CHUNK_SEEDS = 2 ** 16;
 
-/** It does not depend on the order of the seeds. */
-function addToChecksum(checksum: number, seeds: Buffer): number {
-  const words = new Int32Array(seeds.buffer, seeds.byteOffset, seeds.length / 4);
-  let sum = checksum;
-  for (let i = 0; i < words.length; i++) sum = (sum + words[i]) | 0;
-  return sum;
+const CHECK_BYTES = 6;
+
+/** What was written at one time, in MAX_GROUPS ranges. */
+interface Run {
+  /** Where in the file each range starts, and where the last ends, in seeds. */
+  readonly starts: Float64Array;
+  readonly checks: Float64Array;
+}
+
+/** One range of a run, in the pieces that it is written and read in: each one's first seed, and its bytes. */
+function* piecesOf({ starts }: Run, range: number): Generator<[number, number]> {
+  const end = starts[range + 1];
+  for (let first = starts[range]; first < end; first += CHUNK_SEEDS)
+    yield [first, Math.min(CHUNK_SEEDS, end - first) * SEED_BYTES];
 }
 
 export class Spill {
   /** The seeds in all runs. One that is in two runs counts twice. */
   size = 0;
-  /** For each run: where in the file each range starts, and where the last ends, in seeds. */
-  readonly #runs: Float64Array[] = [];
+  readonly #runs: Run[] = [];
   readonly #spareChunks: Buffer[] = [];
-  #written = 0;
-  #readBack = 0;
+  readonly #checkKey = randomBytes(16);
 
   private constructor(
     private readonly file: FileHandle,
@@ -37,7 +46,8 @@ export class Spill {
   ) {}
 
   /** The file loses its name at once, so it is gone however the process ends. */
-  static async open(folder: string, signal: AbortSignal | undefined): Promise<Spill> {
+  static async open(tempDir: string | undefined, signal: AbortSignal | undefined): Promise<Spill> {
+    const folder = tempDir ?? readPath(tmpdir());
     const path = within(folder, `keyed-filters-${randomBytes(8).toString('hex')}.tmp`);
     const file = await fs.open(path, 'wx+', 0o600).catch((error) => explain(error, folder));
     try {
@@ -49,58 +59,65 @@ export class Spill {
     return new Spill(file, folder, signal);
   }
 
+  /**
+   * Folds a piece into its range's check. A seed that the disk changed would be a false negative that
+   * no check of the table could see. This is GMAC with the piece's place as the nonce, which
+   * notices bytes that were moved as well as changed, at several times the speed of SHA-256.
+   */
+  #check(before: number, first: number, piece: Buffer): number {
+    const nonce = Buffer.alloc(12);
+    nonce.writeDoubleLE(first);
+    const mac = createCipheriv('aes-128-gcm', this.#checkKey, nonce);
+    mac.setAAD(piece);
+    mac.final();
+    return (before + mac.getAuthTag().readUIntLE(0, CHECK_BYTES)) % 2 ** (8 * CHECK_BYTES);
+  }
+
   /** `starts` is what `seeds` was settled to, by at least GROUP_BITS. */
   async write(seeds: SeedSet, starts: Float64Array): Promise<void> {
     const parts = starts.length - 1;
+    const startOf = (_: unknown, i: number): number => this.size + starts[(i * parts) / MAX_GROUPS];
+    const run = {
+      starts: Float64Array.from({ length: MAX_GROUPS + 1 }, startOf),
+      checks: new Float64Array(MAX_GROUPS),
+    };
     const bufferFor = alternating();
     let writing: Promise<void> | undefined;
     try {
-      for (let first = 0; first < starts[parts]; first += CHUNK_SEEDS) {
-        const chunk = bufferFor(Math.min(CHUNK_SEEDS, starts[parts] - first) * SEED_BYTES);
-        seeds.read(first, chunk);
-        this.#written = addToChecksum(this.#written, chunk);
-        await writing;
-        throwIfAborted(this.signal);
-        writing = writeAll(this.file, chunk).catch((error) => explain(error, this.folder));
+      for (let range = 0; range < MAX_GROUPS; range++) {
+        for (const [first, size] of piecesOf(run, range)) {
+          const piece = bufferFor(size);
+          seeds.read(first - this.size, piece);
+          run.checks[range] = this.#check(run.checks[range], first, piece);
+          await writing;
+          throwIfAborted(this.signal);
+          writing = writeAll(this.file, piece).catch((error) => explain(error, this.folder));
+        }
       }
     } finally {
       await writing;
     }
-    this.#runs.push(
-      Float64Array.from(
-        { length: MAX_GROUPS + 1 },
-        (_, i) => this.size + starts[(i * parts) / MAX_GROUPS],
-      ),
-    );
+    this.#runs.push(run);
     this.size += starts[parts];
   }
 
-  /**
-   * Runs `work`, which returns true if it has read every range once. A seed that the disk changed
-   * would be a false negative that no check of the table could see.
-   */
-  async checkedPass(work: () => Promise<boolean>): Promise<boolean> {
-    this.#readBack = 0;
-    if (!(await work())) return false;
-    if (this.#readBack !== this.#written) throw damaged(this.folder);
-    return true;
-  }
-
-  /** Puts the `group`th of `groups` equal ranges into `seeds`, and returns how many that is. */
+  /** Appends the `group`th of `groups` equal ranges to `seeds`, and returns how many that is. */
   async read(group: number, groups: number, seeds: SeedSet): Promise<number> {
     const chunk = this.#spareChunks.pop() ?? Buffer.allocUnsafeSlow(CHUNK_SEEDS * SEED_BYTES);
     const width = MAX_GROUPS / groups;
     let count = 0;
-    seeds.clear();
     for (const run of this.#runs) {
-      const end = run[(group + 1) * width];
-      for (let first = run[group * width]; first < end; first += CHUNK_SEEDS) {
-        throwIfAborted(this.signal);
-        const piece = chunk.subarray(0, Math.min(CHUNK_SEEDS, end - first) * SEED_BYTES);
-        await this.#readAll(piece, first * SEED_BYTES);
-        this.#readBack = addToChecksum(this.#readBack, piece);
-        seeds.append(piece);
-        count += piece.length / SEED_BYTES;
+      for (let range = group * width; range < (group + 1) * width; range++) {
+        let check = 0;
+        for (const [first, size] of piecesOf(run, range)) {
+          throwIfAborted(this.signal);
+          const piece = chunk.subarray(0, size);
+          await this.#readAll(piece, first * SEED_BYTES);
+          check = this.#check(check, first, piece);
+          seeds.append(piece);
+          count += size / SEED_BYTES;
+        }
+        if (check !== run.checks[range]) throw damaged(this.folder);
       }
     }
     this.#spareChunks.push(chunk);
@@ -128,10 +145,26 @@ function damaged(folder: string): Error {
 }
 
 function explain(error: NodeJS.ErrnoException, folder: string): never {
-  if (error.code === 'ENOSPC' || error.code === 'EDQUOT') {
-    error.message =
-      `${error.code}: the disk is full at ${folder}, where a static build keeps ${SEED_BYTES} bytes an item. ` +
-      'Free some space, set tempDir, or raise maxBuildBytes.';
-  }
+  const isFull = error.code === 'ENOSPC' || error.code === 'EDQUOT';
+  error.message =
+    `${error.code}: ${isFull ? 'the disk is full at' : 'cannot write to'} ${folder}, where a static build keeps ${SEED_BYTES} bytes an item. ` +
+    `${isFull ? 'Free some space, set tempDir,' : 'Set tempDir to another folder,'} or raise maxBuildBytes.`;
   throw error;
+}
+
+/** Says now, and not after millions of items, that a spill would fail. A short list needs none, so the default folder only draws a warning. */
+export function checkFolder(tempDir: string | undefined, maxHeld: number): void {
+  let folder = tempDir;
+  try {
+    folder ??= readPath(tmpdir());
+    accessSync(within(folder, '.'), constants.W_OK);
+  } catch (error) {
+    if (tempDir) explain(error as NodeJS.ErrnoException, tempDir);
+    if (isDenial(error)) return;
+    process.emitWarning(
+      `The temporary folder ${folder} cannot be written to, so this static build will fail if it has over ` +
+        `${formatCount(Math.floor(maxHeld))} items. Set tempDir (--temp-dir on the command line).`,
+      { code: 'KEYED_FILTERS_NO_TEMP_DIR' },
+    );
+  }
 }

@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { buildTableAsync } from '../../batch/build.js';
+import { buildTableAsync, capacityFor, throwUnlessCrowded } from '../../batch/build.js';
 import { type Filter, TRUSTED } from '../../filters/filter.js';
 import { TABLE_CLASSES } from '../../filters/load.js';
 import type { ItemRules } from '../../items/item.js';
@@ -117,6 +117,19 @@ async function buildFillable(
   return filter;
 }
 
+async function withRoomForCopies<T>(
+  lines: number,
+  attempt: (capacity: number) => Promise<T>,
+): Promise<T> {
+  for (let tried = 0; ; tried++) {
+    try {
+      return await attempt(capacityFor(lines, tried));
+    } catch (error) {
+      throwUnlessCrowded(error, tried);
+    }
+  }
+}
+
 export async function build(inputs: string[], flags: BuildFlags): Promise<void> {
   checkKindFlags(flags);
   const { kind, out, rate, maxOperations, salt } = flags;
@@ -133,18 +146,22 @@ export async function build(inputs: string[], flags: BuildFlags): Promise<void> 
   const listRules = itemRulesOf(flags);
   const mustCount = kind !== 'static' && flags.capacity === undefined;
   const counted = mustCount ? await countItems(sources, listOptions, listRules) : undefined;
-  const capacity = flags.capacity ?? Math.max(1, counted ?? 0);
 
-  const list = openList(sources, listOptions, listRules);
-  const [isBytes, batches] = await firstLook(list.batches());
-  const rules = itemRulesOf({ ...flags, hex: flags.hex || flags.format === 'pwned' || isBytes });
-  const items = itemsOf(batches, new Progress(kind === 'static' ? 'Reading' : 'Adding', counted));
-  const options = { key, name, falsePositiveRate: rate, maxOperations, salt, ...rules };
+  const attempt = async (capacity: number): Promise<[Filter, ListReader]> => {
+    const list = openList(sources, listOptions, listRules);
+    const [isBytes, batches] = await firstLook(list.batches());
+    const rules = itemRulesOf({ ...flags, hex: flags.hex || flags.format === 'pwned' || isBytes });
+    const items = itemsOf(batches, new Progress(kind === 'static' ? 'Reading' : 'Adding', counted));
+    const options = { key, name, falsePositiveRate: rate, maxOperations, salt, ...rules };
+    const building =
+      kind === 'static'
+        ? buildStatic(items, options, flags)
+        : buildFillable(items, { ...options, capacity }, flags);
+    return [await building, list];
+  };
   const building =
-    kind === 'static'
-      ? buildStatic(items, options, flags)
-      : buildFillable(items, { ...options, capacity }, flags);
-  const filter = await building.catch(explainRefusal);
+    counted === undefined ? attempt(flags.capacity ?? 1) : withRoomForCopies(counted, attempt);
+  const [filter, list] = await building.catch(explainRefusal);
   await saveTo(out, filter, flags);
   await reportIntake(flags, out, filter, filter.count, list);
 }

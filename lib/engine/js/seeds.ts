@@ -32,19 +32,29 @@ function isSameSeed(a: Int32Array, i: number, b: Int32Array, j: number): boolean
   return true;
 }
 
+/** A larger part is mostly repeats, so its index grows only with the seeds that are kept. */
+const MAX_FIRST_CELLS = 2 ** 17;
+
 /** Copies the distinct seeds of `from` to `to`, and returns how many. */
 function* copyDistinct(from: Int32Array, to: Int32Array): Steps<number> {
   const count = from.length / WORDS;
-  const index = new Uint32Array(2 ** Math.ceil(Math.log2(2 * count + 1)));
-  const mask = index.length - 1;
+  let index = new Uint32Array(Math.min(MAX_FIRST_CELLS, 2 ** Math.ceil(Math.log2(2 * count + 1))));
+  const cellOf = (seeds: Int32Array, i: number): number => {
+    const mask = index.length - 1;
+    let at = seeds[WORDS * i + 2] & mask;
+    while (index[at] !== 0 && !isSameSeed(seeds, i, to, index[at] - 1)) at = (at + 1) & mask;
+    return at;
+  };
   let kept = 0;
   yield* inSteps(count, (first, end) => {
     for (let i = first; i < end; i++) {
-      let at = from[WORDS * i + 2] & mask;
-      while (index[at] !== 0 && !isSameSeed(from, i, to, index[at] - 1)) at = (at + 1) & mask;
+      const at = cellOf(from, i);
       if (index[at] !== 0) continue;
       copySeed(from, i, to, kept);
       index[at] = ++kept;
+      if (2 * kept <= index.length) continue;
+      index = new Uint32Array(2 * index.length);
+      for (let again = 0; again < kept; again++) index[cellOf(to, again)] = again + 1;
     }
   });
   return kept;

@@ -1,4 +1,4 @@
-import type { KernelName, Status, Verb } from '../engine.js';
+import type { KernelName, LockMode, LockOutcome, Status, Verb } from '../engine.js';
 
 /** Names a native object until its `owner` is collected. */
 type Id = number;
@@ -41,6 +41,8 @@ export interface Addon {
   attach(owner: object, token: string): Id | undefined;
   close(id: Id): void;
   closeInBackground(id: Id): void;
+  promptCollection(): void;
+  lockFile(fd: number, mode: LockMode): LockOutcome;
 
   add(id: Id, item: string | Uint8Array, steps: Steps): SingleStatus;
   has(id: Id, item: string | Uint8Array, steps: Steps): SingleStatus;

@@ -50,6 +50,8 @@ function nativeEngine(addon: Addon, kernel: KernelName, rank: number): Engine {
     normalizeJoined: (text, ends, out, steps) =>
       addon.encodeJoined(text, ends, out, stepBits(steps)),
     encodeIntegers: addon.encodeIntegers,
+    promptCollection: addon.promptCollection,
+    lockFile: addon.lockFile,
     countWellPlaced: ({ data, layout, count }) => addon.countWellPlaced(data, layout, count),
   };
 }

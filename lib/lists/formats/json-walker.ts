@@ -14,6 +14,8 @@ export interface Container {
 }
 
 export interface JsonVisitor {
+  /** A longer path is cut short, and stays too long. Whole, one long key would be paid for by every value under it. */
+  readonly longestPath: number;
   /** A value starts. `path` is as a container's, and `text` is a string's or a number's. */
   value(type: JsonType, text: string, path: string, parent: Container | undefined): void;
   close?(container: Container): void;
@@ -87,7 +89,9 @@ export class JsonWalker {
     } else if (token === TokenType.COMMA) {
       this.#expectsKey = !parent?.isArray;
     } else if (this.#expectsKey) {
-      this.#path = `${parent?.path}${text}.`;
+      const path = `${parent?.path}${text}.`;
+      const room = this.visitor.longestPath + 2;
+      this.#path = path.length > room ? path.slice(0, room) : path;
       this.#expectsKey = false;
     } else if (type) {
       const path = !parent ? '' : parent.isArray ? parent.path : this.#path;

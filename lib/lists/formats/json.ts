@@ -24,6 +24,7 @@ class Picker implements JsonVisitor {
   #values: string[] = [];
   #numbers: number[] = [];
   readonly #wanted: string;
+  readonly longestPath: number;
   /** The open objects on the way to the field, each with its line and the findings before it. */
   readonly #searches: { path: string; line: number; findings: number }[] = [];
   /** Matches, and records that were counted as missing. */
@@ -32,6 +33,7 @@ class Picker implements JsonVisitor {
   constructor(private readonly reading: Reading) {
     const { field } = reading.options;
     this.#wanted = field === undefined ? '' : `${field}.`;
+    this.longestPath = this.#wanted.length;
   }
 
   value(type: JsonType, text: string, path: string, parent: Container | undefined): void {

@@ -112,9 +112,14 @@ const FOLDS = [
   (name: string) => name.normalize().toLowerCase(),
 ];
 
+/** No character decomposes into more than four, of two code units each. */
+const MAX_DECOMPOSED_UNITS = 8;
+
 function indexesOf({ cells }: Row, column: string): number[] {
+  // A longer cell cannot match, and could take quadratic time to normalise.
+  const longest = MAX_DECOMPOSED_UNITS * column.length;
   const under = FOLDS.map((fold) =>
-    cells.flatMap((cell, i) => (fold(cell) === fold(column) ? [i] : [])),
+    cells.flatMap((cell, i) => (cell.length <= longest && fold(cell) === fold(column) ? [i] : [])),
   );
   return under.find((indexes) => indexes.length > 0) ?? [];
 }

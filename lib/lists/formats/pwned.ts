@@ -86,3 +86,7 @@ export function readPwned(chunks: Chunks, reading: Reading): AsyncGenerator<Entr
   const prefix = digits ? Buffer.from(`${digits}0`, 'hex') : undefined;
   return parseRecords(chunks, reading, (lines) => hashesIn(lines, prefix, reading));
 }
+
+/** Where the official downloader keeps the ETags of the range files beside it. */
+export const isDownloadIndex = (path: string): boolean =>
+  /(^|[\\/])(sha1|ntlm)\.index$/i.test(path);

@@ -29,6 +29,12 @@ async function* sourceLines(chunks: Chunks, reading: Reading): AsyncGenerator<So
   }
 }
 
+/** The parser's own trimming would take tabs and no-break spaces too, which rows with no quote keep. */
+function withoutSpacing(rows: readonly string[], delimiter: string): string[] {
+  const spacing = new RegExp(`("[^"]*")|(^|[${delimiter}])(?:\\s+(?=")| +)`, 'g');
+  return rows.map((row) => row.replace(spacing, '$1$2'));
+}
+
 function parseRecords(records: readonly TextLine[], layout: Layout, reading: Reading): string[][] {
   const { delimiter, width, isSpaced } = layout;
   const unspace = (cells: string[]): string[] =>
@@ -42,12 +48,12 @@ function parseRecords(records: readonly TextLine[], layout: Layout, reading: Rea
     return records.map(({ text }) => unspace(text.split(delimiter)));
   }
   try {
-    const text = records.map((record) => `${record.text}\n`).join('');
-    return parse(text, {
+    const texts = records.map(({ text }) => text);
+    const rows = isSpaced ? withoutSpacing(texts, delimiter) : texts;
+    return parse(rows.map((row) => `${row}\n`).join(''), {
       delimiter,
       record_delimiter: '\n',
       relax_column_count: true,
-      ltrim: isSpaced,
     });
   } catch (error) {
     // The parser's own messages quote cells.

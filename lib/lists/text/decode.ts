@@ -1,9 +1,8 @@
 // From bytes, perhaps gzipped and in any encoding, to chunks of UTF-8.
-import { pipeline } from 'node:stream';
 import { TextDecoder } from 'node:util';
-import { createGunzip } from 'node:zlib';
 import { typeError } from '../../support/errors.js';
 import type { Reading } from '../reading.js';
+import { gunzipped } from './gunzip.js';
 
 export type Chunks = AsyncIterable<Buffer>;
 
@@ -90,9 +89,7 @@ export async function utf8Chunks(
 ): Promise<Chunks> {
   let [start, chunks] = await peek(bytes, 4);
   if (start[0] === 0x1f && start[1] === 0x8b) {
-    // A failure reaches the reader through the stream itself.
-    const unzipped = pipeline(chunks, createGunzip({ chunkSize: chunkBytes }), () => undefined);
-    [start, chunks] = await peek(unzipped, 4);
+    [start, chunks] = await peek(gunzipped(chunks, chunkBytes), 4);
   }
   const signature = start.toString('hex', 0, 265);
   const [, command] = ARCHIVES.find(([pattern]) => pattern.test(signature)) ?? [];

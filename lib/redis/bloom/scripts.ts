@@ -2,7 +2,7 @@
 
 import { Script, scriptPair } from '../connection.js';
 import { REFUSED } from '../kind.js';
-import { requireShard } from '../shards.js';
+import { counted, requireShard } from '../shards.js';
 
 /** A shard starts with a marker, its set bits and its count, 8 bytes each. Its table follows. */
 export const HEADER_BITS = 192;
@@ -18,7 +18,7 @@ local setBits, count = struct.unpack('>i8i8', header, 9)`;
 export const BLOOM_STATE = new Script(
   'reads',
   `${READ_HEADER}
-return format('%d %d', setBits, count)`,
+${counted("format('%d %d', setBits, count)")}`,
 );
 
 /** ARGV: hashes, positions as a JSON array of strings. Returns a digit for each item. */
@@ -36,7 +36,7 @@ for item = 1, #bits / hashes do
   end
   answers[item] = answer
 end
-return table.concat(answers)`;
+${counted('table.concat(answers)')}`;
 
 /**
  * ARGV: hashes, positions, maxSetBits, 1 to go on after a refusal. Returns an answer for each item
@@ -75,6 +75,6 @@ while done < items do
   end
 end
 if count > before then call('SETRANGE', key, '8', struct.pack('>i8i8', setBits, count)) end
-return table.concat(answers) .. format(' %d', setBits)`;
+${counted("table.concat(answers) .. format(' %d', setBits)", 'before')}`;
 
 export const [BLOOM_HAS, BLOOM_ADD] = scriptPair(READ_HEADER, QUERY, ADD);

@@ -6,7 +6,7 @@
 
 import { Script, scriptPair } from '../connection.js';
 import { REFUSED } from '../kind.js';
-import { LOST, requireShard } from '../shards.js';
+import { counted, LOST, requireShard } from '../shards.js';
 import { SHARD_HEADER_BYTES, STAMP_BYTES } from './shape.js';
 
 export const ROTATING_MARKER = 'KFSHARD2';
@@ -54,7 +54,7 @@ local answers, n, half = {}, 0, 4 + width`;
 export const ROTATING_STATE = new Script(
   'reads',
   `${READ_HEADER}
-return format('%d %d %d %d', generation, stored, earlier, count)`,
+${counted("format('%d %d %d %d', generation, stored, earlier, count)")}`,
 );
 
 /** Returns a digit for each item. */
@@ -66,7 +66,7 @@ for at = 1, #items, 2 * half do
   n = n + 1
   answers[n] = held and '1' or '0'
 end
-return table.concat(answers)`;
+${counted('table.concat(answers)')}`;
 
 /**
  * Further ARGV: the shard's capacity, 1 to go on after a refusal. Returns an answer for each item
@@ -74,7 +74,7 @@ return table.concat(answers)`;
  * holds goes into this one too, which makes it recent again.
  */
 const ADD = `
-local capacity = tonumber(ARGV[7])
+local capacity, before = tonumber(ARGV[7]), count
 for at = 1, #items, 2 * half do
   local recent, start, stop, tag = look(at, 1)
   local answer = '0'
@@ -97,6 +97,6 @@ for at = 1, #items, 2 * half do
   if answer == '${REFUSED}' and ARGV[8] ~= '1' then break end
 end
 call('SETRANGE', key, '8', struct.pack('>i8i8i8i8i8', offset, now, stored, earlier, count))
-return table.concat(answers) .. format(' %d', stored)`;
+${counted("table.concat(answers) .. format(' %d', stored)", 'before')}`;
 
 export const [ROTATING_HAS, ROTATING_ADD] = scriptPair(LOOK, QUERY, ADD);
