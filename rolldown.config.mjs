@@ -51,7 +51,7 @@ export default defineConfig([
           chunk('arithmetic', ['support', 'math', 'items', 'kinds', 'bounds'], 2),
           chunk(
             'filters',
-            ['keys', 'engine', 'storage', 'tables', 'batch', 'layers', 'filters'],
+            ['keys', 'engine', 'storage', 'tables', 'batch', 'layers', 'journal', 'filters'],
             1,
           ),
         ],

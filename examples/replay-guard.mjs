@@ -1,36 +1,58 @@
-// An HTTP service that accepts each nonce once, and still knows them after a restart.
+// An HTTP service that accepts each nonce once, and still knows them after a crash or a power cut.
 //
 //   export KEYED_FILTERS_KEY=$(openssl rand -hex 32)
 //   node examples/replay-guard.mjs nonces.kf 8080                 # one process and a file
 //   node examples/replay-guard.mjs redis://127.0.0.1:6379 8080    # several processes and Redis
 //   curl -i -H 'x-nonce: abc' http://127.0.0.1:8080/              # 204, then 409
 //
-// A real service also signs a timestamp with each nonce and refuses those older than the window.
+// With SIGNING_SECRET set, a request also needs x-timestamp, in milliseconds, and x-signature, the
+// HMAC-SHA-256 of "timestamp.nonce" in hex. Leave it unset only behind a gateway that checks both.
 import cluster from 'node:cluster';
+import { createHmac, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { FilterKey, RotatingFilter } from 'keyed-filters';
 import { RedisRotatingFilter } from 'keyed-filters/redis';
 
 const WORKERS = 2;
+const TOLERANCE_MS = 5 * 60_000;
 const [place, port = '0'] = process.argv.slice(2);
-const key = FilterKey.fromString(process.env.KEYED_FILTERS_KEY);
-const window = { capacity: 1e6, falsePositiveRate: 1e-9, maxAgeMs: 5 * 60_000, maxItemBytes: 128 };
+const secret = process.env.SIGNING_SECRET;
+const options = {
+  key: FilterKey.fromString(process.env.KEYED_FILTERS_KEY),
+  name: 'nonces',
+  capacity: 1e6, // the most requests within maxAgeMs
+  falsePositiveRate: 1e-9,
+  // A request that is dated 5 minutes ahead stays valid until it is 5 minutes old.
+  maxAgeMs: 2 * TOLERANCE_MS,
+  maxItemBytes: 128,
+};
 
-/** @type {(seen: RotatingFilter | RedisRotatingFilter, nonce: unknown) => Promise<number>} */
-async function statusFor(seen, nonce) {
-  try {
-    return (await seen.add(nonce)) ? 204 : 409;
-  } catch (error) {
-    // If the filter is full or out of reach, nobody knows whether this is a replay.
-    return ['ERR_INVALID_ARG_TYPE', 'ERR_ITEM_TOO_LARGE'].includes(error.code) ? 400 : 503;
-  }
+/** @type {(headers: import('node:http').IncomingHttpHeaders) => boolean} */
+function isGenuine({ 'x-timestamp': timestamp, 'x-nonce': nonce, 'x-signature': signature = '' }) {
+  const expected = createHmac('sha256', secret).update(`${timestamp}.${nonce}`).digest();
+  const given = Buffer.from(signature, 'hex');
+  const isFresh = Math.abs(Date.now() - Number(timestamp)) < TOLERANCE_MS;
+  return isFresh && given.length === expected.length && timingSafeEqual(given, expected);
 }
 
-/** @type {(seen: RotatingFilter | RedisRotatingFilter) => import('node:http').Server} */
-function serve(seen) {
+/** `claim` resolves to whether a nonce is new, once it is stored for good. @type {(claim: (nonce: string) => Promise<boolean>) => import('node:http').Server} */
+function serve(claim) {
+  /** @type {(headers: import('node:http').IncomingHttpHeaders) => Promise<number>} */
+  async function statusFor(headers) {
+    // The signature comes first, or anybody could fill the filter.
+    if (secret !== undefined && !isGenuine(headers)) return 401;
+    try {
+      return (await claim(headers['x-nonce'])) ? 204 : 409;
+    } catch (error) {
+      if (['ERR_INVALID_ARG_TYPE', 'ERR_ITEM_TOO_LARGE'].includes(error.code)) return 400;
+      // The filter or the disk is full, or Redis is out of reach. Nobody knows whether this is a replay.
+      console.error(error.message);
+      return 503;
+    }
+  }
   return createServer(async (request, response) => {
-    response.writeHead(await statusFor(seen, request.headers['x-nonce'])).end();
+    response.writeHead(await statusFor(request.headers)).end();
   }).listen(Number(port), '127.0.0.1');
 }
 
@@ -41,16 +63,13 @@ function onStop(stop) {
 
 /** @type {() => Promise<void>} */
 async function withFile() {
-  const seen = await RotatingFilter.load(place, { key }).catch((error) => {
-    // Only a missing file means a first start. Starting afresh on any other error would let replays in.
-    if (error.code !== 'ENOENT') throw error;
-    return RotatingFilter.create({ key, ...window });
+  const seen = await RotatingFilter.open(place, options);
+  const server = serve(async (nonce) => {
+    if (!seen.add(nonce)) return false; // from here on, the nonce survives a crash
+    await seen.flush(); // and from here on, a power cut
+    return true;
   });
-  const server = serve(seen);
-  // A crash forgets the nonces since the last save. Where that is too much, await a save before
-  // answering, or refuse requests that were signed before the process started.
-  setInterval(() => seen.save(place).catch(console.error), 10_000).unref();
-  onStop(() => server.close(() => seen.save(place)));
+  onStop(() => server.close(() => seen.close()));
   await once(server, 'listening');
   console.log(`http://127.0.0.1:${server.address().port}/`);
 }
@@ -66,8 +85,9 @@ async function withRedis() {
   }
   const { Redis } = await import('ioredis');
   const client = new Redis(place);
-  const seen = await RedisRotatingFilter.create({ client, name: 'nonces', key, ...window });
-  serve(seen).on('close', () => client.disconnect());
+  const seen = await RedisRotatingFilter.create({ client, ...options });
+  // This add returns a promise, which is truthy. Tested without await, it lets every replay through.
+  serve(async (nonce) => await seen.add(nonce)).on('close', () => client.disconnect());
 }
 
 await (/^rediss?:/.test(place) ? withRedis() : withFile());

@@ -62,7 +62,8 @@ export async function runBatchAsync(
   results: Results,
   signal: AbortSignal | undefined,
 ): Promise<void> {
-  const { background } = store;
+  // A journal is written on this thread.
+  const background = verb !== HAS && (store as ItemStore).recorder ? undefined : store.background;
   // Adds and deletes must land in order. Queries may overlap while the budget is sure to cover them all.
   const width = background && verb === HAS ? poolThreads() : 1;
   const pipeline = new Pipeline(results);

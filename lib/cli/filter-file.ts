@@ -1,6 +1,7 @@
 import { stat } from 'node:fs/promises';
 import { type AnyFilter, loadFilter, loadHeader } from '../filters/load.js';
 import type { FilterKey } from '../keys/key.js';
+import { readPath } from '../storage/paths.js';
 import { CliError, naming } from './failure.js';
 
 export interface NameFlags {
@@ -17,7 +18,9 @@ export async function about<T>(path: string, reading: Promise<T>): Promise<T> {
     return await naming(path, reading);
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
-    throw code?.startsWith('ERR_') ? new CliError(`${path}: ${message}`) : error;
+    throw code?.startsWith('ERR_')
+      ? new CliError(`${path}: ${message.replace(`${readPath(path)}: `, '')}`)
+      : error;
   }
 }
 

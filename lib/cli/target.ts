@@ -4,6 +4,7 @@ import { access, stat, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Filter } from '../filters/filter.js';
 import { findTarget } from '../storage/paths.js';
+import { lockForSaving } from '../storage/save-file.js';
 import { CliError } from './failure.js';
 import { warn } from './output.js';
 
@@ -58,9 +59,16 @@ export async function checkTarget(path: string, keep: (string | undefined)[]): P
   }
 }
 
+/** Fails if `open` keeps a filter in the file, and lets none do so until exit. */
+export async function keepOpenOut(path: string): Promise<void> {
+  const lock = await lockForSaving((await findTarget(path)).path);
+  process.on('exit', () => lock?.release());
+}
+
 /** Returns the lock's path. It is held until exit: two commands that each loaded and saved a file would lose one's items. */
 export async function lockTarget(path: string): Promise<string> {
-  const lock = `${(await findTarget(path)).path}.lock`;
+  const target = (await findTarget(path)).path;
+  const lock = `${target}.lock`;
   try {
     await writeFile(lock, `${process.pid}\n`, { flag: 'wx' });
   } catch (error) {
@@ -68,5 +76,6 @@ export async function lockTarget(path: string): Promise<string> {
     throw new CliError(`Another command is changing ${path}. If none is running, delete ${lock}.`);
   }
   process.on('exit', () => rmSync(lock, { force: true }));
+  await keepOpenOut(target);
   return lock;
 }

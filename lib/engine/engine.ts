@@ -26,7 +26,12 @@ export const BAD_OFFSETS = 5;
 export const MISMATCH = 6;
 export const RETIRED = 7;
 export const TOO_MANY_COPIES = 9;
-export type Status = 0 | 1 | 2 | 3 | 4 | 5 | 6 | 7 | 9;
+/** A staged add of an item that only an older layer holds. */
+export const RENEWAL = 10;
+export type Status = 0 | 1 | 2 | 3 | 4 | 5 | 6 | 7 | 9 | 10;
+
+/** An item's seed is block 0 of its PRF output, and all that a table needs of it. */
+export const SEED_BYTES = 16;
 
 /** A limit that does not apply is Infinity. */
 export interface TableConfig extends ItemRules {
@@ -58,6 +63,8 @@ export interface Outcome {
   readonly processed: number;
   /** YES, or why item `processed` was not answered. */
   readonly status: Status;
+  /** After a refusal: how many items from that one on were counted as operations. Default 1. */
+  readonly unanswered?: number;
 }
 
 export const SNAPSHOT_CHUNK_BYTES = 256 * 1024;
@@ -79,8 +86,21 @@ export interface Answerer {
   runInBackground?(verb: Verb, items: Packed): Promise<Outcome & { results: Uint8Array }>;
 }
 
+/**
+ * The first half of an add or delete, for a journal: it is counted, and the table stays as it is.
+ * An item's mark is NO if it would change nothing, and else YES or RENEWAL.
+ */
+export interface Stager extends Answerer {
+  /** Returns the mark, or a refusal. */
+  stageOne(verb: Verb, item: PlainItem, seed: Uint8Array): Status;
+  /** The seeds of the items that would change the table go side by side. */
+  stage(verb: Verb, items: Packed, marks: Uint8Array, seeds: Uint8Array): Outcome;
+}
+
 /** A PRF joined to a table, with its counters and limits. Not to be used after `close`. */
-export interface EngineTable extends Answerer {
+export interface EngineTable extends Stager {
+  /** The second half of staged calls, up to the first refusal. It counts no operations. */
+  commit(verb: Verb, seeds: Uint8Array, count: number, out: Uint8Array): Outcome;
   /** For a deletable table alone. */
   delete(item: PlainItem): Status;
   /** Whether calls through this object are refused past the budget. At first they are. */
@@ -116,9 +136,9 @@ export interface Tally {
 
 /**
  * Tables that answer as one, of which only the newest takes adds. It keeps the counters and the
- * budget in their place.
+ * budget in their place. The newest commits what was staged, which is not in the count.
  */
-export interface EngineStack extends Answerer {
+export interface EngineStack extends Stager {
   tally(): Tally;
   /** Closes it, and returns its final tally. A batch in the background stops with RETIRED. */
   retire(): Tally;
@@ -127,7 +147,7 @@ export interface EngineStack extends Answerer {
 /** The PRF alone, for tables that live elsewhere. */
 export interface Prf {
   /** The first `blocks` 16-byte blocks of each item, item after item. */
-  words(items: Packed, blocks: number): Uint8Array;
+  words(items: Packed, blocks: number, out?: Uint8Array): Uint8Array;
   close(): void;
 }
 

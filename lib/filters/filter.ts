@@ -160,7 +160,24 @@ export abstract class Filter {
     await saveFile(readPath(path), store.saved(), mode, signal);
   }
 
-  /** Frees the table and wipes the subkeys now, instead of at collection. Safe to repeat. */
+  /**
+   * For a filter that `open` keeps in a file: resolves once all that calls have returned so far is
+   * on disk, and so survives a power cut. Calls that overlap share one sync.
+   */
+  async flush(): Promise<void> {
+    const store = own(this);
+    store.assertUsable(HAS);
+    if (store.recorder) return store.recorder.flush();
+    throw typeError(
+      'ERR_INCOMPATIBLE_FILTER',
+      'This filter is in memory alone, so flush() cannot make it last. Use open(path, options), or save(path).',
+    );
+  }
+
+  /**
+   * Frees the table and wipes the subkeys now, instead of at collection. A filter that is kept in a
+   * file syncs it, and lets another writer have it. Safe to repeat.
+   */
   close(): void {
     own(this).close();
   }

@@ -1,7 +1,6 @@
 import type { ItemOptions } from '../items/item.js';
-import type { FilterKey } from '../keys/key.js';
 import type { RotateEvent } from '../layers/rotation.js';
-import type { RuntimeOptions } from './options.js';
+import type { PreviousKeys, RuntimeOptions } from './options.js';
 
 export interface ScalableOptions extends RuntimeOptions, ItemOptions {
   /** What the first layer holds. Each further one holds twice as much as the last. */
@@ -33,7 +32,4 @@ export interface RotatingOptions extends RuntimeOptions, ItemOptions, RotationHo
   readonly maxOperations?: number;
 }
 
-export interface RotatingLoadOptions extends RuntimeOptions, RotationHooks {
-  /** Earlier keys, for as long as `keyIds` lists them. */
-  readonly previousKeys?: readonly FilterKey[];
-}
+export interface RotatingLoadOptions extends RuntimeOptions, RotationHooks, PreviousKeys {}

@@ -19,7 +19,7 @@ import { CuckooFilter } from './cuckoo.js';
 import { DeletableFilter } from './deletable.js';
 import { TRUSTED } from './filter.js';
 import type { RotatingLoadOptions } from './layered-options.js';
-import type { Opener } from './loaders.js';
+import { decodeFilter, type Opener } from './loaders.js';
 import type { AbortOptions, LoadOptions } from './options.js';
 import { type RotatingFilter, rotatingOpener } from './rotating.js';
 import { type ScalableBloomFilter, scalableOpener } from './scalable.js';
@@ -57,6 +57,8 @@ export interface FilterHeader {
   readonly maxItemBytes: number;
   readonly normalize: readonly Normalization[];
   readonly frozen: boolean;
+  /** True for a file that `open` wrote. The header then describes its last checkpoint. */
+  readonly hasJournal?: boolean;
   readonly count: number;
   readonly operations: number;
 }
@@ -79,7 +81,7 @@ const anyKind = keyedDecoder<AnyFilter>(
   [...new Set(OPENERS.flatMap(({ options }) => options))],
   (head, context) => {
     const opener = OPENERS.find(({ kind }) => kind === head.header.kind) as Opener<AnyFilter>;
-    return opener.decode(head, context);
+    return decodeFilter(opener, head, context);
   },
 );
 
@@ -112,10 +114,11 @@ export function filterFromStream(
  */
 export function readHeader(bytes: Uint8Array): FilterHeader {
   const { header } = peekHead(viewBytes('The saved filter', bytes));
-  const { fields: _, isLayer: __, salt, ...rest } = header;
+  const { fields: _, isLayer: __, sections, hasJournal, salt, ...rest } = header;
   const table = isTableKind(header.kind) ? describeTable(header) : undefined;
   return {
     ...rest,
+    ...(hasJournal && { hasJournal }),
     salt: new Uint8Array(Buffer.from(salt, 'hex')),
     params: table?.definition.params,
     ...(header.kind === 'deletable' && {

@@ -20,12 +20,19 @@ export interface RuntimeOptions {
   readonly maxBytes?: number;
 }
 
-export interface LoadOptions extends RuntimeOptions {
+export interface PreviousKeys {
+  /** Other keys that the file may be under. A rotating filter needs each for as long as `keyIds` lists it. */
+  readonly previousKeys?: readonly FilterKey[];
+}
+
+interface BudgetOptions extends RuntimeOptions {
   /** Without it, a call past the budget throws `BudgetExceededError`. */
   readonly onBudgetExceeded?: BudgetCallback;
 }
 
-export interface CommonOptions extends LoadOptions, ItemOptions {
+export interface LoadOptions extends BudgetOptions, PreviousKeys {}
+
+export interface CommonOptions extends BudgetOptions, ItemOptions {
   /** 16 bytes; random by default. Give one only to make filters that will be merged. */
   readonly salt?: Uint8Array;
 }

@@ -1,24 +1,16 @@
 // From a saved copy to a rotating filter.
-
-import { requireKey } from '../keys/key.js';
 import { honestRate, wordsPerCall } from '../kinds/index.js';
 import { prfEpsilon } from '../math/prf.js';
 import { assertPlausible, type Header } from '../storage/header.js';
 import type { Decoding, Head } from '../storage/reader.js';
-import { WrongKeyError } from '../support/errors.js';
-import { wrongType } from '../support/validate.js';
-import type { Context } from '../tables/decode.js';
+import { type Context, type Decoded, findKey } from '../tables/decode.js';
 import { COMMON_OPTIONS } from '../tables/settings.js';
 import { decodeExposure, EXPOSURE_BYTES, type Exposure, NO_EXPOSURE } from './exposure.js';
 import { decodeLayers, type StoredLayer } from './format.js';
 import { GENERATION, HOOK_OPTIONS, MAX_GENERATIONS, Rotation } from './rotation.js';
 import type { StackDefinition } from './stack.js';
 
-export const ROTATION_LOAD_OPTIONS: readonly string[] = [
-  ...COMMON_OPTIONS,
-  ...HOOK_OPTIONS,
-  'previousKeys',
-];
+export const ROTATION_LOAD_OPTIONS: readonly string[] = [...COMMON_OPTIONS, ...HOOK_OPTIONS];
 
 /**
  * A version 1 file does not say what its forgotten layers served, so this assumes the worst: that
@@ -49,14 +41,11 @@ function assumedExposure(
   };
 }
 
-export function* decodeRotation(head: Head, context: Context): Decoding<Rotation> {
+export function* decodeRotation(head: Head, context: Context): Decoding<Decoded<Rotation>> {
   const { header } = head;
-  const { local, options } = context;
-  const { previousKeys = [] } = options;
-  if (!Array.isArray(previousKeys)) throw wrongType('previousKeys', 'an array', previousKeys);
-  const keys = [local.key, ...previousKeys.map(requireKey)];
+  const { local, options, keys } = context;
   const [layerCount, generations, maxAgeMs, now, turnedAt, turnedAtOperation] = header.fields;
-  const { layers, summary, authKey } = yield* decodeLayers(head, context, {
+  const { layers, summary, seal } = yield* decodeLayers(head, context, {
     headerFields: 5,
     summaryBytes: EXPOSURE_BYTES,
     recordFields: 2,
@@ -66,21 +55,13 @@ export function* decodeRotation(head: Head, context: Context): Decoding<Rotation
       layerCount <= 2 * generations &&
       turnedAt <= now &&
       turnedAtOperation <= operations,
-    settingsFor({ keyId }) {
-      const key = keys.find(({ id }) => id === keyId);
-      if (key) return { ...local, key, fullAtCapacity: true };
-      const error = new WrongKeyError(keyId, local.key.id);
-      error.message = `Part of the window was made with key ${keyId}. Pass it in previousKeys.`;
-      throw error;
-    },
+    settingsFor: ({ keyId }) => ({ ...local, key: findKey(keys, keyId), fullAtCapacity: true }),
   });
   const order = layers.map(({ record }) => record[GENERATION]);
   assertPlausible(order.every((generation, i) => i === 0 || generation >= order[i - 1]));
   const schedule = { generations, maxAgeMs, now, turnedAt, turnedAtOperation };
   const retired =
     header.version === 1 ? assumedExposure(header, generations, layers) : decodeExposure(summary);
-  return new Rotation(header as StackDefinition, local, schedule, options, authKey).resume(
-    layers,
-    retired,
-  );
+  const rotation = new Rotation(header as StackDefinition, local, schedule, options, seal.authKey);
+  return { store: rotation.resume(layers, retired), seal };
 }

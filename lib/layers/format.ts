@@ -19,6 +19,7 @@ import {
   openEnvelope,
   readExactly,
   readHead,
+  type Seal,
 } from '../storage/reader.js';
 import { envelope, type Saved } from '../storage/writer.js';
 import { dataView } from '../support/bytes.js';
@@ -86,8 +87,7 @@ export function saveLayers(
   const head = encodeHeader(header, authKey);
   const pieces = layers.map(({ table, record, operations }, i) => {
     const saved = saveTable(table.definition, table.core, {
-      binding: bindingTo(head, i),
-      operations,
+      layer: { binding: bindingTo(head, i), operations },
     });
     return [encodeRecord(record), saved] as const;
   });
@@ -116,7 +116,7 @@ export function* decodeLayers(
   head: Head,
   context: Context,
   rules: LayerRules,
-): Decoding<StoredStack & { authKey: KeyObject }> {
+): Decoding<StoredStack & { seal: Seal }> {
   const { header } = head;
   const authKey = authKeyFor(header, labelOf(header.kind), context.local.key);
   const mac = openEnvelope(head, authKey, context.name);
@@ -125,7 +125,7 @@ export function* decodeLayers(
     layerCount >= 1 && header.capacity !== undefined && !header.frozen && !header.isLayer,
   );
   assertPlausible(fields.slice(rules.headerFields).every((value) => value === 0));
-  assertPlausible(rules.accepts(header));
+  assertPlausible(rules.accepts(header) && header.sections?.exceptions === undefined);
   const isBound = header.version >= 2;
   const summary = yield* readExactly(isBound ? rules.summaryBytes : 0);
   mac.update(summary);
@@ -140,16 +140,16 @@ export function* decodeLayers(
     const inner = yield* readHead();
     const { kind, name, isLayer, frozen, operations, maxItemBytes } = inner.header;
     assertPlausible(kind === 'bloom' && !frozen && operations <= header.operations);
+    assertPlausible(!inner.header.hasJournal);
     assertPlausible(
       isLayer === isBound && name === undefined && maxItemBytes === header.maxItemBytes,
     );
     const local = { ...rules.settingsFor(inner.header), bytesInUse: used };
     const binding = isBound ? bindingTo(head.bytes, layers.length) : undefined;
-    const { table, tag } = yield* decodeTable(inner, local, { ...context, name }, binding);
+    const { store: table, seal } = yield* decodeTable(inner, local, { ...context, name }, binding);
     used += tableBytes(table.definition.params);
-    mac.update(bytes).update(tag);
+    mac.update(bytes).update(seal.tag);
     layers.push({ table, record, operations });
   }
-  yield* closeEnvelope(mac);
-  return { summary, layers, authKey };
+  return { summary, layers, seal: { authKey, tag: yield* closeEnvelope(mac) } };
 }

@@ -4,7 +4,7 @@ import { type Sizing, type SizingGoal, sizingFor, tableSearch } from '../bounds/
 import { tableBytes } from '../kinds/index.js';
 import type { Decoding, Head } from '../storage/reader.js';
 import { FilterFullError } from '../support/errors.js';
-import type { Context } from '../tables/decode.js';
+import type { Context, Decoded } from '../tables/decode.js';
 import { KeyedTable } from '../tables/keyed-table.js';
 import type { LocalSettings } from '../tables/settings.js';
 import { decodeLayers, type StoredStack } from './format.js';
@@ -16,6 +16,8 @@ const TIGHTENING = 0.85;
 export class Growth extends LayerStack {
   /** The maxBytes that the caller gave, which is saved; or 0. */
   readonly #cap: number;
+  /** Whether it was loaded with another than it was saved with. */
+  hasNewCap = false;
   #sizing: Sizing | undefined;
   /** Items that an older layer holds must not take room in the newest. */
   protected readonly refreshes = false;
@@ -45,7 +47,9 @@ export class Growth extends LayerStack {
   }
 
   #grow(): void {
-    this.adopt(KeyedTable.open(this.definitionFor(this.#next), this.local), []);
+    this.settle();
+    const table = KeyedTable.open(this.definitionFor(this.#next), this.local);
+    this.change({}, { table, record: [] });
   }
 
   #bytesAfterGrowing(): number {
@@ -71,10 +75,10 @@ export class Growth extends LayerStack {
   }
 }
 
-export function* decodeGrowth(head: Head, context: Context): Decoding<Growth> {
+export function* decodeGrowth(head: Head, context: Context): Decoding<Decoded<Growth>> {
   const { header } = head;
   const { local, options } = context;
-  const { layers, authKey } = yield* decodeLayers(head, context, {
+  const { layers, seal } = yield* decodeLayers(head, context, {
     headerFields: 1,
     summaryBytes: 0,
     recordFields: 0,
@@ -82,7 +86,8 @@ export function* decodeGrowth(head: Head, context: Context): Decoding<Growth> {
     settingsFor: () => local,
   });
   const cap = options.maxBytes === undefined ? header.fields[1] : local.maxBytes;
-  const growth = new Growth(header as StackDefinition, local, cap, authKey);
+  const growth = new Growth(header as StackDefinition, local, cap, seal.authKey);
+  growth.hasNewCap = cap !== header.fields[1];
   for (const { table, record, operations } of layers) growth.adopt(table, record, operations);
-  return growth;
+  return { store: growth, seal };
 }

@@ -7,7 +7,9 @@ import { BudgetExceededError, FilterFullError } from '../support/errors.js';
 import { type Options, optionalFunction } from '../support/validate.js';
 import type { FilterStatus } from '../tables/item-store.js';
 import { KeyedTable } from '../tables/keyed-table.js';
+import type { Usage } from '../tables/recording.js';
 import { assertFits, type LocalSettings } from '../tables/settings.js';
+import type { DatedChange } from './change.js';
 import { type Clock, injectedClock, SystemClock } from './clock.js';
 import { addExposure, type Exposure, encodeExposure, NO_EXPOSURE } from './exposure.js';
 import { type StoredLayer, type StoredStack, stackAuthKey } from './format.js';
@@ -40,9 +42,10 @@ export interface Schedule {
 
 export class Rotation extends LayerStack {
   readonly schedule: Schedule;
-  readonly #clock: Clock | undefined;
+  #clock: Clock | undefined;
+  readonly #readTime: (() => number) | undefined;
   readonly #onRotate: ((event: RotateEvent) => void) | undefined;
-  readonly #sizes: GenerationSizes;
+  #sizes: GenerationSizes;
   #sizing: Sizing;
   #retired: Exposure = NO_EXPOSURE;
   /** Before this time, no layer expires and no turn by age is due. */
@@ -59,13 +62,17 @@ export class Rotation extends LayerStack {
   ) {
     super(definition, { ...local, fullAtCapacity: true }, authKey);
     this.schedule = schedule;
-    const clock = optionalFunction<() => number>('clock', hooks.clock);
-    if (schedule.maxAgeMs > 0) {
-      this.#clock = clock ? injectedClock(clock, schedule.now) : new SystemClock(schedule.now);
-    }
+    this.#readTime = optionalFunction('clock', hooks.clock);
+    this.#startClock();
     this.#onRotate = optionalFunction('onRotate', hooks.onRotate);
     this.#sizes = generationSizes(definition, schedule.generations);
     this.#sizing = this.#sizes.full;
+  }
+
+  #startClock(): void {
+    const { maxAgeMs, now } = this.schedule;
+    if (maxAgeMs === 0) return;
+    this.#clock = this.#readTime ? injectedClock(this.#readTime, now) : new SystemClock(now);
   }
 
   /** Makes the first generation. */
@@ -105,14 +112,22 @@ export class Rotation extends LayerStack {
     );
   }
 
+  /** Later layers are sized for this capacity. A journal does not record it. */
+  resize(capacity: number): void {
+    this.definition = { ...this.definition, capacity };
+    this.#sizes = generationSizes(this.definition, this.schedule.generations);
+    this.#sizing = this.#sizes.full;
+    this.#fitSizing();
+  }
+
   #openLayer(key: FilterKey): KeyedTable {
     return KeyedTable.open(this.definitionFor(this.#sizing, key), { ...this.local, key });
   }
 
-  /** The keys that live layers were made with, oldest first. */
+  /** The keys that live layers were made with, after any others that its file still needs. */
   get keyIds(): string[] {
-    this.assertUsable();
-    return [...new Set(this.layers.map(({ table }) => table.keyId))];
+    const live = this.tableKeyIds;
+    return [...(this.recorder?.keyIds.filter((id) => !live.includes(id)) ?? []), ...live];
   }
 
   #readClock(): void {
@@ -135,24 +150,75 @@ export class Rotation extends LayerStack {
     return this.layers.filter(({ record }) => record[GENERATION] <= last);
   }
 
-  #forget(layers: readonly Layer[]): void {
-    this.halt();
-    this.layers = this.layers.filter((layer) => !layers.includes(layer));
-    for (const layer of layers) {
+  #placesOf(layers: readonly Layer[]): number[] {
+    return this.layers.flatMap((layer, place) => (layers.includes(layer) ? [place] : []));
+  }
+
+  protected override apply(change: DatedChange, table?: KeyedTable): void {
+    const { schedule } = this;
+    const { forget = [], shift = 0 } = change;
+    super.apply(change, table);
+    for (const layer of forget.map((place) => this.layers[place])) {
+      this.layers = this.layers.filter((other) => other !== layer);
       this.#retired = addExposure(this.#retired, this.figuresOf(layer));
       layer.table.discard();
     }
+    schedule.now = Math.max(schedule.now, change.time) + shift;
+    schedule.turnedAt += shift;
+    for (const { record } of this.layers) record[LAST_ADD] &&= record[LAST_ADD] + shift;
+    if (change.isTurn) {
+      schedule.turnedAt = schedule.now;
+      schedule.turnedAtOperation = change.operations;
+    }
+  }
+
+  override replayChange(change: unknown, keyFor: (id: string) => FilterKey): number {
+    const bytes = super.replayChange(change, keyFor);
+    const { keyId } = this.newest.table;
+    if (keyId !== this.keyId) {
+      const key = keyFor(keyId);
+      this.#useKey(retainKey(key), stackAuthKey(this.definition, key));
+    }
+    return bytes;
+  }
+
+  override endReplay(usage: Usage): void {
+    super.endReplay(usage);
+    this.#startClock();
+  }
+
+  override get time(): number {
+    return this.schedule.now;
+  }
+
+  override noteCommitted(count: number, time: number): void {
+    super.noteCommitted(count, time);
+    this.schedule.now = Math.max(this.schedule.now, time);
+    this.noteAdds(this.newest);
+  }
+
+  override alignClock(): void {
+    const shift = this.#clock?.savingShift() ?? 0;
+    if (shift === 0) return;
+    this.#readClock();
+    this.change({ shift });
+    this.#startClock();
   }
 
   protected override get retired(): Exposure {
     return this.#retired;
   }
 
-  #expire(): void {
+  #expired(layers: readonly Layer[]): Layer[] {
     const { now, maxAgeMs } = this.schedule;
-    const hasExpired = (layer: Layer): boolean =>
-      layer !== this.newest && now - layer.record[LAST_ADD] >= maxAgeMs;
-    if (maxAgeMs > 0 && this.layers.some(hasExpired)) this.#forget(this.layers.filter(hasExpired));
+    return layers.filter(({ record }) => maxAgeMs > 0 && now - record[LAST_ADD] >= maxAgeMs);
+  }
+
+  #expire(): void {
+    const expired = this.#expired(this.layers.slice(0, -1));
+    if (expired.length === 0) return;
+    this.settle();
+    this.change({ forget: this.#placesOf(expired) });
   }
 
   protected canMakeRoom(): boolean {
@@ -169,14 +235,10 @@ export class Rotation extends LayerStack {
           `was lost. Try again later, or raise ${remedy} or generations.`,
       );
     }
-    this.halt();
-    const table = this.#openLayer(this.local.key);
-    const generation = this.newest.record[GENERATION] + 1;
-    this.#forget(this.#dueToGo());
-    this.adopt(table, [generation, 0]);
-    this.#expire();
-    this.schedule.turnedAt = this.schedule.now;
-    this.schedule.turnedAtOperation = this.operations;
+    this.settle();
+    const forget = this.#placesOf([...this.#dueToGo(), ...this.#expired(this.layers)]);
+    const record = [this.newest.record[GENERATION] + 1, 0];
+    this.change({ forget, isTurn: true }, { table: this.#openLayer(this.local.key), record });
     this.#onRotate?.({ reason, keyId: this.keyId });
   }
 
@@ -235,7 +297,9 @@ export class Rotation extends LayerStack {
 
   /** Continues the newest generation in a layer under another key, and forgets nothing. */
   changeKey(key: FilterKey): void {
-    this.halt(); // or a batch in the background could add to a layer that was just found unused
+    this.#readClock();
+    this.#expire();
+    this.settle(); // or a batch in the background could add to a layer that was just found unused
     const { table: last, record } = this.newest;
     const unused = last.core.state().count === 0 ? [this.newest] : [];
     if (this.layers.length - unused.length - this.#generationCount() >= this.schedule.generations) {
@@ -248,12 +312,16 @@ export class Rotation extends LayerStack {
     // All that can fail comes first: an external key's signer may throw.
     const kept = retainKey(key);
     const authKey = stackAuthKey(this.definition, kept);
-    this.adopt(this.#openLayer(kept), [record[GENERATION], 0]);
-    this.#forget(unused);
-    this.local.key.destroy();
-    this.local = { ...this.local, key: kept };
-    this.authKey = authKey;
+    const layer = { table: this.#openLayer(kept), record: [record[GENERATION], 0] };
+    this.change({ forget: this.#placesOf(unused) }, layer);
+    this.#useKey(kept, authKey);
     this.#onRotate?.({ reason: 'key', keyId: key.id });
+  }
+
+  #useKey(key: FilterKey, authKey: KeyObject): void {
+    this.local.key.destroy();
+    this.local = { ...this.local, key };
+    this.authKey = authKey;
   }
 
   protected override noteAdds({ record }: Layer): void {

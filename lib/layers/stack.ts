@@ -4,9 +4,11 @@ import { guessChance, privacyOf } from '../bounds/privacy.js';
 import type { Sizing, SizingGoal } from '../bounds/sizing.js';
 import {
   ADD,
+  type Answerer,
   BAD_OFFSETS,
   type Engine,
   type EngineStack,
+  type EngineTable,
   OVER_BUDGET,
   type Status,
   type Tally,
@@ -32,9 +34,11 @@ import { closedError } from '../support/errors.js';
 import type { Options } from '../support/validate.js';
 import { randomSalt, type TableDefinition } from '../tables/definition.js';
 import { type Guarantee, guaranteeOf } from '../tables/guarantee.js';
-import type { Answers, FilterStatus, ItemStore, Progress } from '../tables/item-store.js';
-import type { KeyedTable } from '../tables/keyed-table.js';
+import type { Answers, FilterStatus, ItemStore, Progress, Recorder } from '../tables/item-store.js';
+import { KeyedTable } from '../tables/keyed-table.js';
+import type { Recordable, Usage } from '../tables/recording.js';
 import type { LocalSettings } from '../tables/settings.js';
+import { type Change, type DatedChange, describeLayer, readChange } from './change.js';
 import { addExposure, type Exposure, NO_EXPOSURE } from './exposure.js';
 import { type StoredLayer, type StoredStack, saveLayers, stackAuthKey } from './format.js';
 
@@ -68,19 +72,22 @@ export function newStackDefinition(
   };
 }
 
-export abstract class LayerStack implements ItemStore {
+export abstract class LayerStack implements Recordable {
   readonly rules: ItemRules;
   readonly engine: Engine;
-  readonly definition: StackDefinition;
+  definition: StackDefinition;
   /** Oldest first. Empty once closed. */
   protected layers: Layer[] = [];
   protected local: LocalSettings;
   /** Kept, so that a save never depends on an external key's signer. */
   protected authKey: KeyObject | undefined;
   readonly background: ItemStore['background'];
+  recorder: Recorder | undefined;
   #core: EngineStack | undefined;
+  /** The core, or a journal in front of it. */
+  #answerer: Answerer | undefined;
   /** What came before #core, which is made anew whenever the layers change. */
-  #earlier: Tally;
+  readonly #earlier: { count: number; operations: number };
   /** The layer that a batch in the background may be adding to at any moment. */
   #addingTo: Layer | undefined;
 
@@ -168,16 +175,15 @@ export abstract class LayerStack implements ItemStore {
   protected halt(): void {
     const { count = 0, operations = 0 } = this.#core?.retire() ?? {};
     this.#core = undefined;
-    this.#earlier = {
-      count: this.#earlier.count + count,
-      operations: this.#earlier.operations + operations,
-    };
+    this.#answerer = undefined;
+    this.#earlier.count += count;
+    this.#earlier.operations += operations;
     // Its adds may be much younger than its start, if it had to wait for a thread.
     if (this.#addingTo) this.noteLateAdds(this.#addingTo);
     this.#addingTo = undefined;
   }
 
-  #start(): EngineStack {
+  #start(): Answerer {
     this.assertUsable();
     const maxOperations = Math.max(0, this.budgetEnd - this.operations);
     const tables = this.layers.map(({ table }) => table.core);
@@ -186,7 +192,8 @@ export abstract class LayerStack implements ItemStore {
       refreshes: this.refreshes,
       maxOperations,
     });
-    return this.#core;
+    this.#answerer = this.recorder?.writingAhead(this.#core) ?? this.#core;
+    return this.#answerer;
   }
 
   /** Takes a new layer, or a saved one that has served `operations`. */
@@ -195,12 +202,90 @@ export abstract class LayerStack implements ItemStore {
     this.layers.push({ table, record, bornAt: this.operations - operations });
   }
 
+  /** Halts, so that a change can be worked out. A journal takes the chance to make room. */
+  protected settle(): void {
+    this.halt();
+    this.recorder?.makeRoom();
+  }
+
+  /** Every change of layers comes here after `settle`. If it cannot be recorded, nothing changes. */
+  protected change(change: Change, layer?: { table: KeyedTable; record: number[] }): void {
+    const dated: DatedChange = {
+      operations: this.operations,
+      time: this.time,
+      ...change,
+      layer: layer && describeLayer(layer.table.definition, layer.record),
+    };
+    try {
+      this.recorder?.change(dated, layer?.table.byteLength ?? 0);
+    } catch (error) {
+      layer?.table.close();
+      throw error;
+    }
+    this.apply(dated, layer?.table);
+  }
+
+  protected apply({ layer }: DatedChange, table?: KeyedTable): void {
+    if (layer && table) this.adopt(table, [...layer.record]);
+  }
+
+  replayChange(value: unknown, keyFor: (id: string) => FilterKey): number {
+    const change = readChange(value, this.layers.length);
+    const { record: _, ...layer } = change.layer ?? {};
+    const definition = { ...this.rules, ...layer, frozen: false } as TableDefinition;
+    const table =
+      change.layer && KeyedTable.open(definition, { ...this.local, key: keyFor(definition.keyId) });
+    this.#earlier.operations = change.operations;
+    this.apply(change, table);
+    return table?.byteLength ?? 0;
+  }
+
+  endReplay({ operations }: Usage): void {
+    this.#earlier.operations = Math.max(this.#earlier.operations, operations);
+  }
+
+  keepIn(recorder: Recorder): void {
+    this.halt();
+    this.recorder = recorder;
+  }
+
+  get core(): EngineTable {
+    return this.newest.table.core;
+  }
+
+  /** Oldest first. */
+  get tableKeyIds(): string[] {
+    this.assertUsable();
+    return [...new Set(this.layers.map(({ table }) => table.keyId))];
+  }
+
+  get time(): number {
+    return 0;
+  }
+
+  noteCommitted(count: number, _time: number): void {
+    this.#earlier.count += count;
+  }
+
+  usage(): Usage {
+    return { operations: this.operations, adds: 0 };
+  }
+
+  budgets(): { size: Usage; end: Usage } {
+    return {
+      size: { operations: this.definition.maxOperations ?? Infinity, adds: Infinity },
+      end: { operations: this.budgetEnd, adds: Infinity },
+    };
+  }
+
+  alignClock(): void {}
+
   /** Throws the error for a refusal by `core`, or returns if the call may now be tried again. */
-  #recover(status: Status, core: EngineStack): void {
+  #recover(status: Status, core: Answerer, unanswered = 1): void {
     if (status === TOO_LONG) throw itemTooLarge(this.rules);
     if (status === BAD_OFFSETS) throw badOffsets();
     // After a batch in the background, another call may have seen to it already.
-    if (core !== this.#core) return;
+    if (core !== this.#answerer) return;
     if (status === OVER_BUDGET) {
       this.renewBudget();
       return;
@@ -208,7 +293,7 @@ export abstract class LayerStack implements ItemStore {
     // A refused add was a query, and counts, unless it is about to be tried again.
     if (this.canMakeRoom()) {
       this.halt();
-      this.#earlier = { ...this.#earlier, operations: this.#earlier.operations - 1 };
+      this.#earlier.operations -= unanswered;
     }
     this.makeRoom();
   }
@@ -216,7 +301,7 @@ export abstract class LayerStack implements ItemStore {
   has(item: PlainItem): boolean {
     this.prepare();
     for (;;) {
-      const core = this.#core ?? this.#start();
+      const core = this.#answerer ?? this.#start();
       const status = core.has(item);
       if (status <= YES) return status === YES;
       this.#recover(status, core);
@@ -226,7 +311,7 @@ export abstract class LayerStack implements ItemStore {
   add(item: PlainItem): boolean {
     this.prepare();
     for (;;) {
-      const core = this.#core ?? this.#start();
+      const core = this.#answerer ?? this.#start();
       const status = core.add(item);
       if (status <= YES) {
         this.noteAdds(this.layers[this.layers.length - 1]);
@@ -241,13 +326,13 @@ export abstract class LayerStack implements ItemStore {
     try {
       while (done < items.count) {
         this.prepare();
-        const core = this.#core ?? this.#start();
+        const core = this.#answerer ?? this.#start();
         const step = slicePacked(items, done, Math.min(items.count, done + STEP_ITEMS));
         assertAttached('out', out);
-        const { processed, status } = core.run(verb, step, out.subarray(done));
+        const { processed, status, unanswered } = core.run(verb, step, out.subarray(done));
         done += processed;
         if (verb === ADD && processed > 0) this.noteAdds(this.newest);
-        if (status !== YES) this.#recover(status, core);
+        if (status !== YES) this.#recover(status, core, unanswered);
       }
       return { processed: done };
     } catch (error) {
@@ -261,7 +346,7 @@ export abstract class LayerStack implements ItemStore {
     try {
       while (processed < items.count) {
         this.prepare();
-        const core = (this.#core ?? this.#start()) as Required<EngineStack>;
+        const core = (this.#answerer ?? this.#start()) as Required<Answerer>;
         const layer = this.newest;
         const running = core.runInBackground(verb, slicePacked(items, processed));
         if (verb === ADD) this.#addingTo = layer;
@@ -337,22 +422,34 @@ export abstract class LayerStack implements ItemStore {
     };
   }
 
-  saved(): Saved {
+  saved(hasJournal = false): Saved {
     this.assertUsable();
     this.halt();
     const { count, operations } = this.#earlier;
     const { keyId } = this;
     const stored = this.stored();
     const fields = [this.layers.length, ...stored.fields];
-    const header = { ...this.definition, keyId, frozen: false, count, operations, fields };
+    const header = {
+      ...this.definition,
+      keyId,
+      frozen: false,
+      count,
+      operations,
+      fields,
+      hasJournal,
+    };
     return saveLayers(header, this.authKey as KeyObject, stored);
   }
 
   close(): void {
     this.#addingTo = undefined;
     this.halt();
-    for (const { table } of this.layers.splice(0)) table.close();
-    this.local.key.destroy();
-    this.authKey = undefined;
+    try {
+      this.recorder?.close();
+    } finally {
+      for (const { table } of this.layers.splice(0)) table.close();
+      this.local.key.destroy();
+      this.authKey = undefined;
+    }
   }
 }

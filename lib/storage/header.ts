@@ -6,9 +6,16 @@ import { isNewInVersion2, NORMALIZATIONS } from '../items/normalize.js';
 import { isTableKind, SAVED_KINDS, type SavedKind } from '../kinds/index.js';
 import { dataView } from '../support/bytes.js';
 import { CorruptFilterError, unsupportedVersion } from '../support/errors.js';
+import {
+  decodeExtension,
+  encodeExtension,
+  MAX_EXTENSION_BYTES,
+  type Sections,
+  unknownFeature,
+} from './extension.js';
 import { MAX_NAME_BYTES } from './name.js';
 
-const NEWEST_VERSION = 2;
+const NEWEST_VERSION = 3;
 export const TAG_BYTES = 32;
 
 /** Like PNG's, so that a text-mode transfer shows as damage at once. */
@@ -35,17 +42,25 @@ const NAMED = 64;
 const LAYER = 128;
 /** Enough to tell the format and its version. */
 export const PREFIX_BYTES = AT.kind;
-/** A name follows these, after a byte that gives its length. */
+/** A name follows these, after a byte that gives its length, and then an extension. */
 export const HEADER_BYTES = AT.tag + TAG_BYTES;
-export const MAX_HEADER_BYTES = HEADER_BYTES + 1 + MAX_NAME_BYTES;
+export const MAX_HEADER_BYTES = HEADER_BYTES + 1 + MAX_NAME_BYTES + MAX_EXTENSION_BYTES;
 
 export const isNamed = (bytes: Uint8Array): boolean => (bytes[AT.flags] & NAMED) !== 0;
+export const isExtended = (bytes: Uint8Array): boolean =>
+  dataView(bytes).getUint16(AT.version, true) >= 3;
+
+const nameEnd = (bytes: Uint8Array): number =>
+  isNamed(bytes) ? HEADER_BYTES + 1 + bytes[HEADER_BYTES] : HEADER_BYTES;
 
 export interface Header extends ItemRules {
   readonly kind: SavedKind;
   readonly name?: string;
   /** Part of a scalable or rotating filter, and no filter of its own. */
   readonly isLayer?: boolean;
+  /** Whether a journal follows the final tag. */
+  readonly hasJournal?: boolean;
+  readonly sections?: Sections;
   readonly frozen: boolean;
   readonly keyId: string;
   readonly salt: string;
@@ -75,11 +90,12 @@ export function readInteger(view: DataView, at: number): number {
 
 /** Needs no key, so that damage to the key id is not mistaken for a wrong key. */
 function checksumOf(header: Uint8Array): Buffer {
-  const digest = createHash('sha256').update(header.subarray(0, AT.checksum)).digest();
+  const hash = createHash('sha256').update(header.subarray(0, AT.checksum));
+  const digest = hash.update(header.subarray(nameEnd(header))).digest();
   return digest.subarray(0, AT.tag - AT.checksum);
 }
 
-/** It covers the name too, which follows it. */
+/** It covers the name and the extension too, which follow it. */
 function tagOf(bytes: Uint8Array, authKey: KeyObject): Buffer {
   const mac = createHmac('sha256', authKey).update(bytes.subarray(0, AT.tag));
   return mac.update(bytes.subarray(HEADER_BYTES)).digest();
@@ -97,14 +113,20 @@ function needsVersion2({ kind, name, isLayer, normalize }: Header): boolean {
   );
 }
 
+function extensionOf({ hasJournal = false, sections = {} }: Header): Buffer {
+  return encodeExtension(() => hasJournal, sections);
+}
+
 /** A table is written in the oldest version that holds it, so that a fleet can upgrade server by server. */
 function versionOf(header: Header): number {
+  if (extensionOf(header).length > 0) return 3;
   return needsVersion2(header) || !isTableKind(header.kind) ? 2 : 1;
 }
 
 export function encodeHeader(header: Header, authKey: KeyObject): Buffer {
   const name = Buffer.from(header.name ?? '');
-  const bytes = Buffer.alloc(HEADER_BYTES + (name.length > 0 ? 1 + name.length : 0));
+  const named = Buffer.from(name.length > 0 ? [name.length, ...name] : []);
+  const bytes = Buffer.concat([Buffer.alloc(HEADER_BYTES), named, extensionOf(header)]);
   const flags = [header.frozen, ...NORMALIZATIONS.map((step) => header.normalize.includes(step))];
   const { capacity = 0, maxOperations = 0, count, operations, fields } = header;
   bytes.set(MAGIC);
@@ -112,7 +134,6 @@ export function encodeHeader(header: Header, authKey: KeyObject): Buffer {
   bytes[AT.kind] = SAVED_KINDS[header.kind].code;
   bytes[AT.flags] = flags.reduce((sum, on, bit) => sum | (Number(on) << bit), 0);
   bytes[AT.flags] |= (name.length > 0 ? NAMED : 0) | (header.isLayer ? LAYER : 0);
-  if (name.length > 0) bytes.set([name.length, ...name], HEADER_BYTES);
   bytes.writeUInt32LE(header.maxItemBytes, AT.maxItemBytes);
   bytes.write(header.keyId, AT.keyId, 'hex');
   bytes.write(header.salt, AT.salt, 'hex');
@@ -146,16 +167,21 @@ export function decodeHeader(bytes: Buffer): Header & { version: number } {
   const rate = bytes.readDoubleLE(AT.falsePositiveRate);
   const capacity = readInteger(view, AT.capacity);
   const maxOperations = readInteger(view, AT.maxOperations);
-  assertPlausible(kind !== undefined);
+  const extension = bytes.subarray(nameEnd(bytes));
+  const { features, sections } = decodeExtension(extension);
+  if (kind === undefined && isExtended(bytes)) throw unknownFeature();
+  assertPlausible(kind !== undefined && Object.values(sections).every(Number.isSafeInteger));
   assertPlausible(maxItemBytes >= 1 && maxItemBytes <= MAX_ITEM_BYTES);
   assertPlausible(capacity > 0 ? rate > 0 && rate < 1 : rate === 0 && maxOperations === 0);
-  const name = bytes.subarray(HEADER_BYTES + 1);
+  const name = bytes.subarray(HEADER_BYTES + 1, nameEnd(bytes));
   assertPlausible(!isNamed(bytes) || (name.length > 0 && isUtf8(name)));
   const header = {
     version: bytes.readUInt16LE(AT.version),
     kind,
     name: isNamed(bytes) ? name.toString() : undefined,
     isLayer: (flags & LAYER) !== 0,
+    hasJournal: features.includes('journal'),
+    sections,
     frozen: (flags & 1) === 1,
     normalize: NORMALIZATIONS.filter((_, bit) => (flags & (2 << bit)) !== 0),
     maxItemBytes,
@@ -171,6 +197,7 @@ export function decodeHeader(bytes: Buffer): Header & { version: number } {
   assertPlausible(
     header.version === versionOf(header) || (header.version === 1 && !needsVersion2(header)),
   );
+  assertPlausible(extensionOf(header).equals(extension));
   return header;
 }
 

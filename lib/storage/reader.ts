@@ -7,12 +7,14 @@ import { consume, readSignal, throwIfAborted } from '../support/abort.js';
 import { viewBytes } from '../support/bytes.js';
 import { WrongKeyError } from '../support/errors.js';
 import { type Options, readOptions, wrongType } from '../support/validate.js';
+import { directoryBytes, EXTENSION_START_BYTES } from './extension.js';
 import {
   checkPrefix,
   corrupt,
   decodeHeader,
   HEADER_BYTES,
   type Header,
+  isExtended,
   isNamed,
   PREFIX_BYTES,
   TAG_BYTES,
@@ -25,6 +27,8 @@ export type Decoding<T> = Generator<number, T, Uint8Array>;
 export interface Input {
   /** The size of the whole input, where it is known beforehand. */
   readonly size: number;
+  /** The file that it comes from, if any. */
+  readonly path?: string;
   /** What to close if decoding fails. */
   readonly opened: { close(): void }[];
 }
@@ -43,6 +47,15 @@ export interface Decoder<T> {
   /** Checks them before anything is read. */
   prepare(options: Options): Decode<T>;
 }
+
+/** What proved a saved filter whole. A journal after it is bound to both. */
+export interface Seal {
+  readonly authKey: KeyObject;
+  readonly tag: Uint8Array;
+}
+
+/** Yield this for any number of bytes, where the input may also end: it then comes back empty. */
+export const ANY_OR_END = Infinity;
 
 export const READ_BYTES = 2 ** 20;
 
@@ -65,6 +78,10 @@ export function* readHead(): Decoding<Head> {
   if (isNamed(bytes)) {
     const length = yield* readExactly(1);
     bytes = Buffer.concat([bytes, length, yield* readExactly(length[0])]);
+  }
+  if (isExtended(bytes)) {
+    const start = yield* readExactly(EXTENSION_START_BYTES);
+    bytes = Buffer.concat([bytes, start, yield* readExactly(directoryBytes(start))]);
   }
   return { header: decodeHeader(bytes), bytes };
 }
@@ -116,7 +133,12 @@ export class Feed<T> {
     return this.#state.done === true;
   }
 
+  get mayEnd(): boolean {
+    return this.#state.value === ANY_OR_END;
+  }
+
   finish(): T {
+    if (this.mayEnd) this.#state = this.#decoding.next(new Uint8Array());
     if (!this.#state.done) throw truncated();
     return this.#state.value;
   }
@@ -139,8 +161,8 @@ export class Load<T> {
     throwIfAborted(this.signal);
   }
 
-  start(size: number): Feed<T> {
-    return new Feed(decodeWhole(this.#decode, { size, opened: this.#opened }));
+  start(size: number, path?: string): Feed<T> {
+    return new Feed(decodeWhole(this.#decode, { size, path, opened: this.#opened }));
   }
 
   fail(error: unknown): never {

@@ -8,8 +8,11 @@ import { alternating } from '../support/bytes.js';
 import { rangeError } from '../support/errors.js';
 import { Queue } from '../support/queue.js';
 import { optionalInteger } from '../support/validate.js';
-import { WriterLock } from './lock.js';
+import { MAX_HEADER_BYTES } from './header.js';
+import { readStart } from './load-file.js';
+import { lockedError, lockPathOf, WriterLock } from './lock.js';
 import { DENIED, findTarget, type Target, unless } from './paths.js';
+import { peekHead } from './reader.js';
 import { renameOnto } from './rename.js';
 import { clearLeftovers, temporaryPath } from './temporary.js';
 import type { Saved } from './writer.js';
@@ -61,9 +64,18 @@ async function flushOrWarn(flush: () => Promise<unknown>): Promise<void> {
 
 export const flushFile = (file: FileHandle): Promise<void> => flushOrWarn(() => file.sync());
 
-/** Makes a rename durable. Windows, and some file systems, cannot open or sync a directory. */
-async function syncDirectory(path: string): Promise<void> {
-  await unless(['EISDIR', 'EPERM', 'EACCES', 'EINVAL', 'ENOTSUP'], async () => {
+/** Windows, and some file systems, cannot open or sync a directory. */
+export const NO_DIRECTORY_SYNC: readonly string[] = [
+  'EISDIR',
+  'EPERM',
+  'EACCES',
+  'EINVAL',
+  'ENOTSUP',
+];
+
+/** Makes a rename durable. */
+export async function syncDirectory(path: string): Promise<void> {
+  await unless(NO_DIRECTORY_SYNC, async () => {
     const directory = await fs.open(path, 'r');
     try {
       await directory.sync();
@@ -141,6 +153,15 @@ export function lockForSaving(path: string): Promise<WriterLock | undefined> {
   return WriterLock.take(path, SHARED);
 }
 
+/** Without locks, a file with a journal and a lock file is taken to have a writer. */
+async function assertNotKept(path: string): Promise<void> {
+  const isKept = await fs
+    .access(lockPathOf(path))
+    .then(async () => peekHead(await readStart(path, MAX_HEADER_BYTES)).header.hasJournal)
+    .catch(() => false);
+  if (isKept) throw lockedError(path);
+}
+
 async function replaceUnderLock(
   target: Target,
   saved: Saved,
@@ -150,6 +171,7 @@ async function replaceUnderLock(
   await clearLeftovers(target.path); // first, since they may be what fills the disk
   const lock = await lockForSaving(target.path);
   try {
+    if (!lock) await assertNotKept(target.path);
     await replaceFile(target, temporaryPath(target.path, lock !== undefined), saved, mode, signal);
   } finally {
     lock?.release();

@@ -1,5 +1,5 @@
 // From a saved copy to a table.
-
+import { type FilterKey, requireKey } from '../keys/key.js';
 import { kindOf, labelOf, tableBytes } from '../kinds/index.js';
 import type { Reveal } from '../kinds/kind.js';
 import { corrupt } from '../storage/header.js';
@@ -13,10 +13,12 @@ import {
   type Input,
   openEnvelope,
   READ_BYTES,
+  type Seal,
   truncated,
 } from '../storage/reader.js';
 import { ENVELOPE_BYTES } from '../storage/writer.js';
-import type { Options } from '../support/validate.js';
+import { WrongKeyError } from '../support/errors.js';
+import { type Options, wrongType } from '../support/validate.js';
 import { type Binding, describeTable } from './format.js';
 import { KeyedTable } from './keyed-table.js';
 import { type LocalSettings, readLocalSettings } from './settings.js';
@@ -24,22 +26,48 @@ import { type LocalSettings, readLocalSettings } from './settings.js';
 /** What a filter's decoder works with. */
 export interface Context extends Input {
   readonly options: Options;
+  /** With the key that the header names, if that is among `keys`. */
   readonly local: LocalSettings;
+  /** `key`, and then `previousKeys`. */
+  readonly keys: readonly FilterKey[];
   /** The name that the filter must have, if any. */
   readonly name: string | undefined;
 }
 
-/** A decoder that takes COMMON_OPTIONS, and perhaps more. */
+export interface Decoded<Store> {
+  readonly store: Store;
+  readonly seal: Seal;
+}
+
+export function readKeys(key: FilterKey, { previousKeys = [] }: Options): FilterKey[] {
+  if (!Array.isArray(previousKeys)) throw wrongType('previousKeys', 'an array', previousKeys);
+  return [key, ...Array.from(previousKeys, requireKey)];
+}
+
+/** The key for a layer. */
+export function findKey(keys: readonly FilterKey[], keyId: string): FilterKey {
+  const key = keys.find(({ id }) => id === keyId);
+  if (key) return key;
+  const error = new WrongKeyError(keyId, keys[0].id);
+  error.message = `Part of the window was made with key ${keyId}. Pass it in previousKeys.`;
+  throw error;
+}
+
+/** A decoder that takes COMMON_OPTIONS and `previousKeys`, and perhaps more. */
 export function keyedDecoder<T>(
   names: readonly string[],
   decode: (head: Head, context: Context) => Decoding<T>,
 ): Decoder<T> {
   return {
-    options: names,
+    options: [...new Set([...names, 'previousKeys'])],
     prepare(options) {
       const local = readLocalSettings(options);
       const name = readName(options.name);
-      return (head, input) => decode(head, { ...input, options, local, name });
+      const keys = readKeys(local.key, options);
+      return (head, input) => {
+        const key = keys.find(({ id }) => id === head.header.keyId) ?? local.key;
+        return decode(head, { ...input, options, local: { ...local, key }, keys, name });
+      };
     },
   };
 }
@@ -50,7 +78,7 @@ export function* decodeTable(
   local: LocalSettings,
   context: Context,
   binding?: Binding,
-): Decoding<{ table: KeyedTable; tag: Buffer }> {
+): Decoding<Decoded<KeyedTable>> {
   const { definition, counters } = describeTable(head.header);
   if (head.header.isLayer && !binding)
     throw corrupt('it is one layer of a scalable or rotating filter');
@@ -72,5 +100,5 @@ export function* decodeTable(
   if (!kindOf(definition.params).isConsistent(definition, table.core.state(), reveal)) {
     throw corrupt('its table contradicts its header');
   }
-  return { table, tag };
+  return { store: table, seal: { authKey, tag } };
 }

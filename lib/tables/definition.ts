@@ -85,3 +85,23 @@ export function readDefinition(kind: Kind, options: Options, key: FilterKey): Ta
   const sizing = readSizing(kind, options, identity.maxItemBytes);
   return { ...identity, ...sizing, frozen: flag('frozen', options.frozen) };
 }
+
+/** The options that would make this definition, as far as `given` could. Sizing itself may improve between releases. */
+export function optionsBehind(definition: TableDefinition, given: Options): Options {
+  const { capacity, falsePositiveRate, maxOperations, maxAdds, maxItemBytes, normalize, frozen } =
+    definition;
+  const { kind, ...shape } = definition.params;
+  const isChosen = ([name]: [string, unknown]): boolean =>
+    hasRawParams(kind, given) || !TABLE_KINDS[kind].rawNames.includes(name);
+  return {
+    capacity,
+    falsePositiveRate,
+    maxOperations,
+    maxAdds,
+    ...Object.fromEntries(Object.entries(shape).filter(isChosen)),
+    maxItemBytes,
+    normalize,
+    frozen,
+    salt: given.salt === undefined ? undefined : definition.salt,
+  };
+}

@@ -36,7 +36,17 @@ function paramsOf(kind: AnyTableKind, values: readonly number[]): FilterParams |
 }
 
 export function describeTable(header: Header): { definition: TableDefinition; counters: Counters } {
-  const { kind: name, fields, count, operations, isLayer: _, ...fixed } = header;
+  const {
+    kind: name,
+    fields,
+    count,
+    operations,
+    isLayer: _,
+    hasJournal,
+    sections,
+    ...fixed
+  } = header;
+  assertPlausible(sections?.exceptions === undefined && !(hasJournal && fixed.frozen));
   assertPlausible(isTableKind(name));
   const kind = TABLE_KINDS[name];
   const [initial, initialStored, ...shape] = fields;
@@ -80,11 +90,16 @@ function tableBody(snapshot: Snapshot, byteLength: number): Body {
   };
 }
 
-/** A layer's operations are counted by its filter. */
+interface Saving {
+  readonly hasJournal?: boolean;
+  /** A layer's operations are counted by its filter. */
+  readonly layer?: { readonly binding: Binding; readonly operations: number };
+}
+
 export function saveTable(
   definition: TableDefinition,
   table: EngineTable,
-  layer?: { readonly binding: Binding; readonly operations: number },
+  { hasJournal, layer }: Saving,
 ): Saved {
   const authKey = layer ? layer.binding(table.authKey()) : table.authKey();
   const snapshot = table.snapshot();
@@ -93,6 +108,7 @@ export function saveTable(
   const header = {
     ...headerOf(definition, { ...snapshot.state, operations }),
     isLayer: layer !== undefined,
+    hasJournal,
   };
   return envelope(encodeHeader(header, authKey), authKey, body);
 }

@@ -1,4 +1,4 @@
-import type { Engine, Verb } from '../engine/engine.js';
+import type { Answerer, Engine, EngineTable, Stager, Verb } from '../engine/engine.js';
 import type { ItemRules, PlainItem } from '../items/item.js';
 import type { Packed } from '../items/packed.js';
 import type { Saved } from '../storage/writer.js';
@@ -13,6 +13,24 @@ export interface Progress {
 
 export interface Answers extends Progress {
   readonly results: Uint8Array;
+}
+
+export type Deleter = Answerer & Pick<EngineTable, 'delete'>;
+
+/** The journal that keeps a store in a file. */
+export interface Recorder {
+  /** `core`, with each change written before it is made. RETIRED means to try the call again. */
+  writingAhead(core: Stager): Deleter;
+  /** Call it while the store is at rest, before `change`. It may save the store. */
+  makeRoom(): boolean;
+  /** Writes a change of layers or times, or throws. `newBytes` is what it allocates. */
+  change(change: object, newBytes: number): void;
+  /** The ids of the keys that opening the file needs. */
+  readonly keyIds: readonly string[];
+  readonly unsyncedBytes: number;
+  flush(): Promise<void>;
+  /** Call it while the store is still open. */
+  close(): void;
 }
 
 /** What stands behind a public filter: one table, or several. It takes checked items, and normalises single ones. */
@@ -35,6 +53,8 @@ export interface ItemStore {
     /** How many more queries are sure to be served, in whatever order they run. */
     queriesLeft(): number;
   };
+  /** Present when it is kept in a file. */
+  readonly recorder?: Recorder;
   status(): FilterStatus;
   guarantee(guessability: Options): Guarantee;
   /** The saved form, as of now. */

@@ -7,6 +7,7 @@ import {
   type EngineTable,
   HAS,
   OVER_BUDGET,
+  RETIRED,
   type Status,
   type TableConfig,
   type Verb,
@@ -16,13 +17,22 @@ import { type ItemRules, type PlainItem, rulesOf } from '../items/item.js';
 import { type Packed, slicePacked } from '../items/packed.js';
 import { withMaterial } from '../keys/key.js';
 import { kindOf, labelOf, tableBytes } from '../kinds/index.js';
+import { corrupt } from '../storage/header.js';
 import type { Saved } from '../storage/writer.js';
 import { closedError, FilterFrozenError } from '../support/errors.js';
 import type { Options } from '../support/validate.js';
 import type { TableDefinition } from './definition.js';
 import { saveTable } from './format.js';
 import { type Guarantee, guaranteeOf } from './guarantee.js';
-import type { Answers, FilterStatus, ItemStore, Progress } from './item-store.js';
+import type {
+  Answers,
+  Deleter,
+  FilterStatus,
+  ItemStore,
+  Progress,
+  Recorder,
+} from './item-store.js';
+import type { Recordable, Usage } from './recording.js';
 import { budgetSpent, refusal } from './refusals.js';
 import { assertFits, type BudgetCallback, type LocalSettings } from './settings.js';
 
@@ -40,14 +50,18 @@ export function configOf(definition: TableDefinition, fullAtCapacity = false): T
   return { ...rulesOf(definition), params, maxOperations, maxAdds, maxCount, maxSetBits };
 }
 
-export class KeyedTable implements ItemStore {
+export class KeyedTable implements Recordable {
   readonly definition: TableDefinition;
   readonly rules: ItemRules;
   readonly engine: Engine;
   readonly onBudgetExceeded: BudgetCallback | undefined;
   readonly background: ItemStore['background'];
   onClose: (() => void) | undefined;
+  recorder: Recorder | undefined;
+  readonly time = undefined;
   #core: EngineTable | undefined;
+  /** The core, or a journal in front of it. */
+  #answerer: Deleter | undefined;
   #frozen: boolean;
   #overBudget = false;
 
@@ -62,6 +76,7 @@ export class KeyedTable implements ItemStore {
     this.engine = engine;
     this.onBudgetExceeded = onBudgetExceeded;
     this.#core = core;
+    this.#answerer = core;
     this.#frozen = definition.frozen;
     Object.freeze(definition.params);
     this.background = core.runInBackground && {
@@ -104,8 +119,9 @@ export class KeyedTable implements ItemStore {
     return this.#core;
   }
 
-  #coreFor(verb: Verb): EngineTable {
-    const { core } = this;
+  #coreFor(verb: Verb): Deleter {
+    const core = this.#answerer;
+    if (core === undefined) throw closedError();
     if (verb !== HAS && this.#frozen) {
       throw new FilterFrozenError('This filter is frozen. Build a new one to change its items.');
     }
@@ -159,7 +175,7 @@ export class KeyedTable implements ItemStore {
     let processed = 0;
     try {
       for (;;) {
-        const core = this.#coreFor(verb) as Required<EngineTable>;
+        const core = this.#coreFor(verb) as Required<Deleter>;
         const outcome = await core.runInBackground(verb, slicePacked(items, processed));
         results.set(outcome.results, processed);
         processed += outcome.processed;
@@ -174,6 +190,7 @@ export class KeyedTable implements ItemStore {
   /** Throws the error for a refusal, or returns if the call may now be tried again. */
   recover(status: Status): void {
     const { onBudgetExceeded, definition } = this;
+    if (status === RETIRED) return;
     if (status !== OVER_BUDGET) throw refusal(status, definition);
     if (!onBudgetExceeded) throw budgetSpent(definition, this.core.state().operations);
     if (this.#overBudget) return;
@@ -225,8 +242,42 @@ export class KeyedTable implements ItemStore {
     return guaranteeOf(this.definition, this.core.state(), guessability);
   }
 
-  saved(): Saved {
-    return saveTable(this.definition, this.core);
+  saved(hasJournal = false): Saved {
+    return saveTable(this.definition, this.core, { hasJournal });
+  }
+
+  keepIn(recorder: Recorder): void {
+    this.recorder = recorder;
+    this.#answerer = recorder.writingAhead(this.core);
+  }
+
+  get tableKeyIds(): string[] {
+    return [this.keyId];
+  }
+
+  usage(): Usage {
+    return this.core.state();
+  }
+
+  budgets(): { size: Usage; end: Usage } {
+    const { maxOperations: operations = Infinity, maxAdds: adds = Infinity } = this.definition;
+    const size = { operations, adds };
+    return { size, end: this.#overBudget ? { operations: Infinity, adds: Infinity } : size };
+  }
+
+  noteCommitted(): void {}
+
+  alignClock(): void {}
+
+  replayChange(): never {
+    throw corrupt('its journal is that of another kind of filter');
+  }
+
+  endReplay(usage: Usage): void {
+    const state = this.core.state();
+    const operations = Math.max(state.operations, usage.operations);
+    const adds = Math.min(operations, Math.max(state.adds, usage.adds));
+    this.core.setCounters({ ...state, operations, adds });
   }
 
   /** Closes it without holding up the event loop, if it is large. */
@@ -237,8 +288,13 @@ export class KeyedTable implements ItemStore {
   }
 
   close(): void {
-    this.#core?.close();
-    this.#core = undefined;
-    this.onClose?.();
+    try {
+      this.recorder?.close();
+    } finally {
+      this.#core?.close();
+      this.#core = undefined;
+      this.#answerer = undefined;
+      this.onClose?.();
+    }
   }
 }

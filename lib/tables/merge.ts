@@ -4,6 +4,7 @@ import { labelOf, tableBytes } from '../kinds/index.js';
 import { typeError, WrongKeyError } from '../support/errors.js';
 import type { TableDefinition } from './definition.js';
 import { configOf, type KeyedTable } from './keyed-table.js';
+import { assertInMemory } from './recording.js';
 
 const STEP_BYTES = 2 ** 20;
 
@@ -51,6 +52,7 @@ function convert(other: KeyedTable, ours: KeyedTable): EngineTable {
 /** `ignored` may differ between the two. */
 export function mergeTables(ours: KeyedTable, other: KeyedTable, ignored?: Normalization): void {
   ours.assertUsable(ADD);
+  assertInMemory(ours, 'merge()', 'Close it, then load, merge and save the file.');
   assertCompatible(ours.definition, other.definition, ignored);
   const copy = ours.engine.name === other.engine.name ? undefined : convert(other, ours);
   try {

@@ -6,6 +6,7 @@ import { typeError } from '../support/errors.js';
 import { type Options, optionalFunction } from '../support/validate.js';
 import type { TableDefinition } from './definition.js';
 import { KeyedTable } from './keyed-table.js';
+import { assertInMemory } from './recording.js';
 
 /**
  * Names a shared filter within this process, and crosses `postMessage` and `workerData`.
@@ -22,6 +23,7 @@ const tokens = new Map<KeyedTable, string>();
 /** @internal */
 export function share(table: KeyedTable): SharedHandle {
   const { core, definition } = table;
+  assertInMemory(table, 'share()', 'Make all calls from this thread.');
   if (!core.share) {
     throw typeError(
       'ERR_ENGINE_UNAVAILABLE',

@@ -43,6 +43,11 @@ class Arguments {
     if (verb > static_cast<uint64_t>(Verb::kDelete)) throw std::out_of_range("No such verb");
     return static_cast<Verb>(verb);
   }
+  // A verb that changes a table.
+  Verb ChangeAt(size_t index) const {
+    if (VerbAt(index) == Verb::kHas) throw std::out_of_range("Expected an add or a delete");
+    return VerbAt(index);
+  }
 
   // Three arguments: data, offsets or width, count.
   PackedItems Items(size_t index) const;

@@ -25,6 +25,34 @@ Napi::Value Run(const Arguments& args) {
   return Encode(args.env(), target.RunMany(verb, items, out.data));
 }
 
+// (id, verb, data, layout, count, marks out, seeds out)
+Napi::Value Stage(const Arguments& args) {
+  const Target& target = args.OpenTarget(0);
+  const Verb verb = args.ChangeAt(1);
+  target.Require(verb);
+  const PackedItems items = args.Items(2);
+  const Span<uint8_t> marks = args.Bytes(5);
+  const Span<uint8_t> seeds = args.Bytes(6);
+  if (marks.size < items.count || seeds.size / kBlockBytes < items.count) {
+    throw std::out_of_range("The result buffer is too short");
+  }
+  return Encode(args.env(), target.Stage(verb, items, {marks.data, seeds.data}));
+}
+
+// (id, verb, seeds, count, out)
+Napi::Value Commit(const Arguments& args) {
+  const Resource& target = args.OpenFilter(0);
+  const Verb verb = args.ChangeAt(1);
+  target.Require(verb);
+  const Span<uint8_t> seeds = args.Bytes(2);
+  const size_t count = args.Size(3);
+  const Span<uint8_t> out = args.Bytes(4);
+  if (out.size < count || seeds.size / kBlockBytes < count) {
+    throw std::out_of_range("A buffer is too short");
+  }
+  return Encode(args.env(), target.filter->Commit(verb, seeds.data, count, out.data));
+}
+
 // A job has its own copy of the items and shares ownership of the filter, so nothing that
 // JavaScript does meanwhile can pull memory from under it.
 struct Job {
@@ -116,6 +144,8 @@ Napi::Value Words(const Arguments& args) {
 
 void ExportBatch(Exports& exports) {
   exports.Add<Run>("run");
+  exports.Add<Stage>("stage");
+  exports.Add<Commit>("commit");
   exports.Add<RunAsync>("runAsync");
   exports.Add<WellPlaced>("countWellPlaced");
   exports.Add<Words>("words");

@@ -13,7 +13,8 @@ namespace {
 constexpr size_t kStackUnits = 256;
 
 // The string does not fit on the stack.
-Status RunLongText(napi_env env, const Resource& target, Verb verb, napi_value text) {
+template <class Server>
+Status RunLongText(napi_env env, const Server& target, Verb verb, napi_value text) {
   size_t count = 0;
   napi_get_value_string_utf16(env, text, nullptr, 0, &count);
   if (count > target.max_item_bytes()) return Status::kTooLong;
@@ -24,7 +25,8 @@ Status RunLongText(napi_env env, const Resource& target, Verb verb, napi_value t
   return target.Run(verb, bytes.data(), size, bytes.size());
 }
 
-Status RunBytes(napi_env env, const Resource& target, Verb verb, napi_value array) {
+template <class Server>
+Status RunBytes(napi_env env, const Server& target, Verb verb, napi_value array) {
   napi_typedarray_type type = napi_int8_array;
   size_t size = 0;
   void* data = nullptr;
@@ -36,7 +38,8 @@ Status RunBytes(napi_env env, const Resource& target, Verb verb, napi_value arra
 }
 
 // `bytes` holds `size` of ASCII, under kStackUnits, and has room for three times that.
-KF_INLINE Status RunNormalized(const Resource& target, Verb verb, uint8_t* bytes, size_t size,
+template <class Server>
+KF_INLINE Status RunNormalized(const Server& target, Verb verb, uint8_t* bytes, size_t size,
                                uint32_t steps) {
   LowercaseAscii(bytes, size, steps);
   const AsciiSpan span =
@@ -53,7 +56,8 @@ KF_INLINE Status RunNormalized(const Resource& target, Verb verb, uint8_t* bytes
 
 // With `steps`, a string that is long or not ASCII is left to JavaScript's Unicode tables.
 // Strings are read as UTF-16: the UTF-8 getter is slower, and replaces lone surrogates.
-KF_INLINE Status RunItem(napi_env env, const Resource& target, Verb verb, napi_value item,
+template <class Server>
+KF_INLINE Status RunItem(napi_env env, const Server& target, Verb verb, napi_value item,
                          uint32_t steps) {
   target.Require(verb);
   char16_t units[kStackUnits + kTextSlack];
@@ -126,6 +130,32 @@ napi_value RunPosted(napi_env env, napi_callback_info info) {
   return nullptr;
 }
 
+// Stands in for a target, and stages the item that it is asked to run.
+struct Stager {
+  const Target& target;
+  uint8_t* seed;
+
+  void Require(Verb verb) const { target.Require(verb); }
+  size_t max_item_bytes() const { return target.max_item_bytes(); }
+
+  Status Run(Verb verb, const uint8_t* item, size_t size, size_t readable) const {
+    if (size > max_item_bytes()) return Status::kTooLong;
+    const uint32_t offsets[] = {0, static_cast<uint32_t>(size)};
+    uint8_t mark = 0;
+    const Status status = target.Stage(verb, {item, readable, offsets, 0, 1}, {&mark, seed}).status;
+    return status == Status::kYes ? static_cast<Status>(mark) : status;
+  }
+};
+
+// (id, verb, item, steps, seed out) -> its mark, or a refusal
+Napi::Value StageOne(const Arguments& args) {
+  const Span<uint8_t> seed = args.Bytes(4);
+  if (seed.size < kBlockBytes) throw std::out_of_range("The result buffer is too short");
+  const Status status = RunItem(args.env(), Stager{args.OpenTarget(0), seed.data}, args.ChangeAt(1),
+                                args[2], static_cast<uint32_t>(args.Integer(3)));
+  return Napi::Number::New(args.env(), static_cast<double>(status));
+}
+
 // (words) -> this thread's mailbox. The first one offered is kept, since a test runner may load the
 // facade many times over one addon.
 Napi::Value OpenMailbox(const Arguments& args) {
@@ -154,6 +184,7 @@ void ExportSingle(Exports& exports) {
   exports.AddRaw("add", RunOne<Verb::kAdd>);
   exports.AddRaw("has", RunOne<Verb::kHas>);
   exports.AddRaw("delete", RunOne<Verb::kDelete>);
+  exports.Add<StageOne>("stageOne");
   exports.Add<OpenMailbox>("openMailbox");
   exports.AddRaw("addPosted", RunPosted<Verb::kAdd>);
   exports.AddRaw("hasPosted", RunPosted<Verb::kHas>);

@@ -35,6 +35,11 @@ struct Target {
                   : stack->RunMany(verb, items, out);
   }
 
+  BatchResult Stage(Verb verb, const PackedItems& items, Staging staging) const {
+    return filter ? filter->Stage(verb, items, staging, enforce_budget)
+                  : stack->Stage(items, staging);
+  }
+
   void AddThread() const { filter ? filter->AddThread() : stack->AddThread(); }
   void RemoveThread() const { filter ? filter->RemoveThread() : stack->RemoveThread(); }
 };

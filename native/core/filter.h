@@ -7,6 +7,7 @@
 
 #include "core/gate.h"
 #include "core/items.h"
+#include "core/staging.h"
 #include "filters/snapshot.h"
 #include "filters/table.h"
 #include "prf/prf.h"
@@ -52,6 +53,11 @@ class Filter {
 
   // What a loop of Run would do. Other threads get a turn between tiles.
   BatchResult RunMany(Verb verb, const PackedItems& items, uint8_t* out, bool enforce);
+
+  // RunMany for adds or deletes, as far as counting them. It leaves the table as it is.
+  BatchResult Stage(Verb verb, const PackedItems& items, Staging staging, bool enforce);
+  // Adds or deletes by `count` seeds, which are no operations, up to the first refusal.
+  BatchResult Commit(Verb verb, const uint8_t* seeds, size_t count, uint8_t* out);
 
   // Whether a query finds each of these seeds. They count as no operations.
   bool HoldsAll(const Block* seeds, size_t count);

@@ -184,6 +184,35 @@ BatchResult Stack::AddTile(const ItemTile& tile, uint8_t* out) {
   return {done, Status::kFull};
 }
 
+BatchResult Stack::StageTile(const ItemTile& tile, Staging& staging) {
+  uint8_t held[kTileItems] = {};
+  FindInOlder(tile, held);
+  Block seeds[kTileItems];
+  newest().SeedTile(tile, seeds);
+
+  const Filter::Access access(newest(), Verb::kAdd);
+  if (retired_) return {0, Status::kRetired};
+  const Table& table = *newest().table_;
+  uint8_t marks[kTileItems];
+  table.ForeseeAdds(newest().prf_.expander(), seeds, tile.count, marks);
+  const auto if_held = static_cast<uint8_t>(refreshes_ ? Status::kRenewal : Status::kNo);
+  for (size_t i = 0; i < tile.count; ++i) {
+    if ((marks[i] & held[i]) != 0) marks[i] = if_held;
+  }
+  size_t answered = table.IsFull() ? 0 : tile.count;
+  while (answered < tile.count && marks[answered] == 0) ++answered;
+  const size_t wanted = std::min(answered + 1, tile.count);
+  const size_t granted = Reserve(wanted);
+  staging.Append(marks, seeds, std::min(answered, granted));
+  if (granted < wanted) return {granted, Status::kOverBudget};
+  return {answered, answered < tile.count ? Status::kFull : Status::kYes};
+}
+
+BatchResult Stack::Stage(const PackedItems& items, Staging staging) {
+  return ForEachTile(items, max_item_bytes(),
+                     [&](const ItemTile& tile, size_t) { return StageTile(tile, staging); });
+}
+
 BatchResult Stack::RunMany(Verb verb, const PackedItems& items, uint8_t* out) {
   return ForEachTile(items, max_item_bytes(), [&](const ItemTile& tile, size_t first) {
     return verb == Verb::kAdd ? AddTile(tile, out + first) : HasTile(tile, out + first);

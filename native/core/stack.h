@@ -26,6 +26,8 @@ class Stack {
   // As Filter's, with the budget always enforced. An add is kYes if no layer held the item.
   Status Run(Verb verb, const uint8_t* item, size_t size, size_t readable);
   BatchResult RunMany(Verb verb, const PackedItems& items, uint8_t* out);
+  // As Filter::Stage, for adds, which the newest layer then commits. They are not in the count.
+  BatchResult Stage(const PackedItems& items, Staging staging);
 
   // From its return, every call gets kRetired and the counters are final.
   void Retire();
@@ -45,6 +47,7 @@ class Stack {
   void FindInOlder(const ItemTile& tile, uint8_t* held) const;
   BatchResult HasTile(const ItemTile& tile, uint8_t* out);
   BatchResult AddTile(const ItemTile& tile, uint8_t* out);
+  BatchResult StageTile(const ItemTile& tile, Staging& staging);
 
   const std::vector<std::shared_ptr<Filter>> layers_;
   // The layers' parts, side by side, which spares a single call two loads for each.

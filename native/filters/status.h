@@ -16,6 +16,7 @@ enum class Status : uint8_t {
   kRetired = 7,
   kNotAscii = 8,  // of single calls only
   kTooManyCopies = 9,
+  kRenewal = 10,  // of staged adds only
 };
 
 constexpr Status Answer(bool yes) { return static_cast<Status>(yes); }

@@ -1,6 +1,7 @@
 // What all tables have in common. A table is not thread-safe; Filter guards it.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <cstring>
 #include <memory>
@@ -47,6 +48,18 @@ class Table {
   // As HasMany, and takes out a copy of each that it finds. It needs CanDelete().
   virtual void DeleteMany(const Expander& /*expander*/, const Block* /*seeds*/, size_t /*count*/,
                           uint8_t* /*out*/) {}
+
+  // As AddMany, but it changes nothing, and writes 1 for each seed that may change the table.
+  size_t ForeseeAdds(const Expander& expander, const Block* seeds, size_t count,
+                     uint8_t* out) const {
+    if (CanDelete()) {
+      std::memset(out, 1, count);
+    } else {
+      HasMany(expander, seeds, count, out);
+      for (size_t i = 0; i < count; ++i) out[i] ^= 1U;
+    }
+    return IsFull() ? static_cast<size_t>(std::find(out, out + count, 1) - out) : count;
+  }
 
   virtual bool IsFull() const = 0;
   // Bloom: the bits that are set. Cuckoo: the tags in buckets.

@@ -28,6 +28,7 @@ HANDLE HandleOf(int fd) {
 LockOutcome TryLockFile(int fd, bool exclusive) {
   const HANDLE file = HandleOf(fd);
   OVERLAPPED start{};
+  start.OffsetHigh = MAXLONG;  // far past any data, since these locks would keep readers from it
   UnlockFileEx(file, 0, 1, 0, &start);
   const DWORD flags = LOCKFILE_FAIL_IMMEDIATELY | (exclusive ? LOCKFILE_EXCLUSIVE_LOCK : 0);
   if (LockFileEx(file, flags, 0, 1, 0, &start) != 0) return LockOutcome::kLocked;

@@ -258,6 +258,7 @@ it('the addon itself survives any arguments', () => {
         openStatic: fuse, openSeeds: [owner, 0, seeds], collectSeeds: [seeds, ...batch, 100, done], appendSeeds: [seeds, material],
         settleSeeds: [seeds, 1, 2, done], solveShard: [seeds, id, ...shape, 0, 0, 2, done], readSeeds: [seeds, 0, new Uint8Array(32)], clearSeeds: [seeds],
         promptCollection: [], lockFile: [2 ** 30, round & 1],
+        stageOne: [target, 1 + (round & 1), ' aB.', round % 32, out], stage: [target, 1 + (round & 1), ...batch, out, new Uint8Array(64)], commit: [id, 1, material, 4, out],
         openMailbox: [mailbox], addPosted: ['a'], hasPosted: [material],
         add: [target, ' aB.', round % 32], has: [target, material, 0], run: [target, (round >> 5) % 3, ...batch, out],
         runAsync: [target, 1 + (round & 1), ...batch, () => {}], openStack: stacking, readStack: [stack, 0, new Float64Array(2)],

@@ -20,7 +20,13 @@ export function app() {
 /** Puts test/portable, and the internals that it reaches, inside the installed package. */
 export function addPortableTests(cwd) {
   const installed = join(cwd, 'node_modules/keyed-filters');
-  for (const name of ['test/portable', 'test/support', 'test/fixtures', 'dist/internal.js']) {
+  for (const name of [
+    'test/portable',
+    'test/journal',
+    'test/support',
+    'test/fixtures',
+    'dist/internal.js',
+  ]) {
     fs.cpSync(join(root, name), join(installed, name), { recursive: true });
   }
   for (const name of ['node_modules/fast-check', 'node_modules/pure-rand']) {

@@ -53,6 +53,14 @@ describe('under wine', () => {
     });
   }
 
+  it('keeps filters in files through kills', () => {
+    const { stdout } = wine(
+      [NODE, '--test-reporter=tap', 'test/journal/kills.test.mjs'],
+      installed,
+    );
+    assert.match(stdout, /# pass 6\n/);
+  });
+
   it('runs workers, raises C++ exceptions, and saves while a reader has the file open', () => {
     assert.deepEqual(ranOn([NODE, 'server.cjs']), kernels);
   });

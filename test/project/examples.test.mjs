@@ -1,22 +1,30 @@
-import { execFileSync, spawn } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
+import { createHmac } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { get } from 'node:http';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { root, SECRET } from '../support/library.mjs';
+import { launch, service, WITH_KEY } from '../support/examples.mjs';
+import { key, kf, names, root } from '../support/library.mjs';
 import { temporaryFolder } from '../support/process.mjs';
 import { hasRedis, Server } from '../support/redis.mjs';
 
-const node = (...args) => execFileSync(process.execPath, args, { cwd: root, encoding: 'utf8' });
+const node = (...args) =>
+  execFileSync(process.execPath, args, {
+    cwd: root,
+    encoding: 'utf8',
+    env: WITH_KEY,
+    stdio: 'pipe',
+  });
 
 it.each([
   ['cache-guard', /^found 50000 of 50000 rows; \d\d? wasted reads/],
-  ['growing', /^fetched 100000 pages; 7 layers/],
+  ['webhook', /^answered 500, 200, 409, 200; shipped 1\n/],
   ['rotating', /^turns: count,count,key; event 1500: true; event 0: false/],
   ['workers', /= 100000\n/],
 ])('examples/%s.mjs', (name, output) => {
-  expect(node(`examples/${name}.mjs`)).toMatch(output);
+  expect(node(`examples/${name}.mjs`, join(temporaryFolder(), 'f.kf'))).toMatch(output);
 });
 
 it("the README's example prints what its comments say", () => {
@@ -28,19 +36,12 @@ it("the README's example prints what its comments say", () => {
 
 /** Starts the replay guard, asks it on a new connection for each nonce, and stops it. */
 async function guard(place, nonces, atOnce = []) {
-  const env = { ...process.env, KEYED_FILTERS_KEY: SECRET.toString('hex') };
-  const child = spawn(process.execPath, ['examples/replay-guard.mjs', place], { cwd: root, env });
-  onTestFinished(() => child.kill('SIGKILL'));
-  const url = `${await once(child.stdout, 'data')}`.trim();
-  const ask = async (nonce) => {
-    const request = get(url, { agent: false, headers: nonce ? { 'x-nonce': nonce } : {} });
-    return (await once(request, 'response'))[0].resume().statusCode;
-  };
+  const running = await service('replay-guard', [place]);
+  const ask = (nonce) => running.ask(nonce ? { 'x-nonce': nonce } : {});
   const statuses = [];
   for (const nonce of nonces) statuses.push(await ask(nonce));
   statuses.push(...(await Promise.all(atOnce.map(ask))).sort());
-  child.kill('SIGTERM');
-  expect(await once(child, 'exit')).toEqual([0, null]);
+  expect(await running.stop('SIGTERM')).toEqual([0, null]);
   return statuses;
 }
 
@@ -49,6 +50,39 @@ describe.runIf(process.platform !== 'win32')('the replay guard', () => {
     const path = join(temporaryFolder(), 'nonces.kf');
     expect(await guard(path, ['a', 'b', 'a', undefined])).toEqual([204, 204, 409, 400]);
     expect(await guard(path, ['a', 'c', 'b'])).toEqual([409, 204, 409]);
+  });
+
+  it('refuses every replay after it was killed under load, also from a clock that is ahead', async () => {
+    const args = [join(temporaryFolder(), 'nonces.kf')];
+    const signed = (nonce, timestamp = Date.now() + 299_000) => ({
+      'x-nonce': nonce,
+      'x-timestamp': timestamp,
+      'x-signature': createHmac('sha256', 's').update(`${timestamp}.${nonce}`).digest('hex'),
+    });
+    const first = await service('replay-guard', args, { SIGNING_SECRET: 's' });
+    const accepted = [];
+    await Promise.allSettled(
+      names(8).map(async (client) => {
+        for (const headers of names(999, client).map((nonce) => signed(nonce))) {
+          if ((await first.ask(headers)) === 204 && accepted.push(headers) === 200)
+            first.stop('SIGKILL');
+        }
+      }),
+    );
+    await first.child.exit;
+    const lastValid = await kf.RotatingFilter.load(args[0], {
+      key,
+      clock: () => accepted[0]['x-timestamp'] + 299_999,
+    });
+    expect(lastValid.has(accepted[0]['x-nonce'])).toBe(true);
+    const { ask } = await service('replay-guard', args, { SIGNING_SECRET: 's' });
+    expect(new Set(await Promise.all(accepted.map(ask)))).toEqual(new Set([409]));
+    const others = [
+      signed('new'),
+      signed('old', Date.now() - 301_000),
+      { ...signed('a'), 'x-nonce': 'b' },
+    ];
+    expect(await Promise.all(others.map(ask))).toEqual([204, 401, 401]);
   });
 
   it.runIf(hasRedis)('does so in several processes on Redis', async () => {
@@ -61,4 +95,25 @@ describe.runIf(process.platform !== 'win32')('the replay guard', () => {
       ...Array(5).fill(409),
     ]);
   });
+});
+
+it('the crawler skips no page, and repeats at most one for each kill', async () => {
+  const fetched = [];
+  let child;
+  const server = createServer(({ url }, response) => {
+    const page = Number(url.slice(1));
+    const links = [2 * page + 1, 2 * page + 2, 0].filter((link) => link < 300);
+    response.end(links.map((link) => `<a href="/${link}#top">`).join(''));
+    if (fetched.push(page) % 90 === 0) child.kill('SIGKILL');
+  }).listen(0, '127.0.0.1');
+  onTestFinished(() => server.close());
+  await once(server, 'listening');
+  const args = [`http://127.0.0.1:${server.address().port}/0`, temporaryFolder()];
+  const exits = [];
+  while (exits.length < 4) {
+    child = launch('crawler', args);
+    exits.push((await child.exit)[0]);
+  }
+  expect([exits, new Set(fetched).size]).toEqual([[null, null, null, 0], 300]);
+  expect(fetched.length).toBeLessThanOrEqual(303);
 });

@@ -1,10 +1,16 @@
 import { stat } from 'node:fs/promises';
-import { loadHeader } from '../../filters/load.js';
+import { type AnyFilter, type FilterHeader, loadHeader } from '../../filters/load.js';
 import { formatCount } from '../../support/numbers.js';
 import { about, type NameFlags, openFilter } from '../filter-file.js';
 import { findKey, type KeyFlags, needKey } from '../key-file.js';
 import { formatBytes, formatChance, formatTable, report } from '../output.js';
 import { describeParams } from './plan.js';
+
+/** As they are after the journal. */
+function countersOf(filter: AnyFilter): Partial<FilterHeader> {
+  const { count, operations, keyId } = filter;
+  return { count, operations, keyId, ...('adds' in filter && { adds: filter.adds }) };
+}
 
 export async function inspect(
   file: string,
@@ -12,8 +18,9 @@ export async function inspect(
 ): Promise<void> {
   // Only the key can vouch for a name.
   const key = await (flags.name === undefined ? findKey(flags) : needKey(flags));
-  const header = await about(file, loadHeader(file));
+  const saved = await about(file, loadHeader(file));
   const filter = key && (await openFilter(file, key, flags));
+  const header = filter && saved.hasJournal ? { ...saved, ...countersOf(filter) } : saved;
   const salt = Buffer.from(header.salt).toString('hex');
   const { size } = await stat(file);
   const row = <T>(
@@ -27,6 +34,9 @@ export async function inspect(
       filter ? 'yes' : 'no: without the key, this header is unverified and may be forged',
     ],
     ['kind', `${header.kind}, format version ${header.version}`],
+    ...row('journal', header.hasJournal, () =>
+      filter ? 'yes' : 'yes: without the key, the counts leave out the changes in it',
+    ),
     ...row('name', header.name, JSON.stringify),
     ...row('shape', header.params, describeParams),
     ['file size', formatBytes(size)],

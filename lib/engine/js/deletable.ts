@@ -41,6 +41,11 @@ export class DeletableTable extends TagTable {
     return this.#hasOnlyCopies(this.locate(seeds, item)) ? TOO_MANY_COPIES : FULL;
   }
 
+  override foreseeAdds(_prf: Expander, _seeds: DataView, count: number, out: Uint8Array): number {
+    out.fill(1, 0, count);
+    return this.isFull() ? 0 : count;
+  }
+
   deleteMany(seeds: DataView, count: number, out: Uint8Array): void {
     for (let i = 0; i < count; i++) {
       const position = this.findTag(this.locate(seeds, i));

@@ -4,7 +4,7 @@ import { normalizeItem, type PlainItem } from '../../items/item.js';
 import { stepBits } from '../../items/normalize.js';
 import type { Packed } from '../../items/packed.js';
 import type { FilterParams } from '../../kinds/index.js';
-import { lengthOf, viewBytes } from '../../support/bytes.js';
+import { dataView, lengthOf, viewBytes } from '../../support/bytes.js';
 import {
   ADD,
   type Counters,
@@ -14,6 +14,7 @@ import {
   NO,
   type Outcome,
   OVER_BUDGET,
+  SEED_BYTES,
   type Snapshot,
   type Status,
   type TableConfig,
@@ -25,7 +26,7 @@ import {
 import { BloomTable } from './bloom.js';
 import { CuckooTable } from './cuckoo.js';
 import { DeletableTable } from './deletable.js';
-import { JsPrf } from './prf.js';
+import { JsPrf, TILE_ITEMS } from './prf.js';
 import { StaticTable } from './static.js';
 import type { Table } from './table.js';
 import { encodeText } from './text.js';
@@ -83,31 +84,42 @@ export class JsTable implements EngineTable {
     return this.#runOne(DELETE, item);
   }
 
-  #runOne(verb: Verb, given: PlainItem): Status {
+  /** Undefined if the item is too long. */
+  #seedOf(given: PlainItem): DataView | undefined {
     const { maxItemBytes } = this.#config;
     const item = normalizeItem(given, this.#steps);
     let size = typeof item === 'string' ? item.length : lengthOf(item);
-    if (size > maxItemBytes) return TOO_LONG;
+    if (size > maxItemBytes) return undefined;
     let bytes: Uint8Array;
     if (typeof item === 'string') {
       bytes = 3 * size <= textBytes.length ? textBytes : new Uint8Array(3 * size);
       size = encodeText(item, 0, size, bytes, 0);
-      if (size > maxItemBytes) return TOO_LONG;
+      if (size > maxItemBytes) return undefined;
     } else {
       bytes = viewBytes('The item', item);
     }
-    const { status } = this.#runTile(verb, this.#prf.seed(bytes, 0, size), 1, answer);
+    return this.#prf.seed(bytes, 0, size);
+  }
+
+  #runOne(verb: Verb, item: PlainItem): Status {
+    const seed = this.#seedOf(item);
+    const status = seed ? this.#runTile(verb, seed, 1, answer).status : TOO_LONG;
     return status === YES ? (answer[0] as Status) : status;
   }
 
-  #runTile(verb: Verb, seeds: DataView, count: number, out: Uint8Array): Outcome {
-    const table = this.#table;
+  /** How many of these calls the budgets let through. */
+  #allowance(verb: Verb, count: number): number {
     const { maxOperations, maxAdds } = this.#config;
     const left = Math.min(
       maxOperations - this.#operations,
       verb === ADD ? maxAdds - this.#adds : count,
     );
-    const granted = this.#enforce ? Math.max(0, Math.min(count, left)) : count;
+    return this.#enforce ? Math.max(0, Math.min(count, left)) : count;
+  }
+
+  #runTile(verb: Verb, seeds: DataView, count: number, out: Uint8Array): Outcome {
+    const table = this.#table;
+    const granted = this.#allowance(verb, count);
     let processed = granted;
     if (verb === HAS) table.hasMany(this.#prf, seeds, granted, out);
     else if (verb === ADD) processed = table.addMany(this.#prf, seeds, granted, out);
@@ -124,6 +136,60 @@ export class JsTable implements EngineTable {
     return forEachTile(this.#prf, items, this.#config.maxItemBytes, (seeds, first, count) =>
       this.#runTile(verb, seeds, count, out.subarray(first)),
     );
+  }
+
+  /** `bytes` is how much of `kept` it filled. */
+  #stageTile(
+    verb: Verb,
+    seeds: DataView,
+    count: number,
+    marks: Uint8Array,
+    kept: Uint8Array,
+  ): Outcome & { bytes: number } {
+    const table = this.#table;
+    let answered = count;
+    if (verb === ADD) answered = table.foreseeAdds(this.#prf, seeds, count, marks);
+    else table.hasMany(this.#prf, seeds, count, marks);
+    const wanted = Math.min(answered + 1, count);
+    const granted = this.#allowance(verb, wanted);
+    this.#operations += granted;
+    if (verb === ADD) this.#adds += granted;
+    let bytes = 0;
+    for (let i = 0; i < Math.min(answered, granted); i++) {
+      if (marks[i] === NO) continue;
+      for (let at = 0; at < SEED_BYTES; at++) kept[bytes++] = seeds.getUint8(SEED_BYTES * i + at);
+    }
+    if (granted < wanted) return { processed: granted, status: OVER_BUDGET, bytes };
+    const status = answered < count ? table.refusal(seeds, answered) : YES;
+    return { processed: answered, status, bytes };
+  }
+
+  stageOne(verb: Verb, item: PlainItem, kept: Uint8Array): Status {
+    const seed = this.#seedOf(item);
+    const status = seed ? this.#stageTile(verb, seed, 1, answer, kept).status : TOO_LONG;
+    return status === YES ? (answer[0] as Status) : status;
+  }
+
+  stage(verb: Verb, items: Packed, marks: Uint8Array, kept: Uint8Array): Outcome {
+    let at = 0;
+    return forEachTile(this.#prf, items, this.#config.maxItemBytes, (seeds, first, count) => {
+      const outcome = this.#stageTile(verb, seeds, count, marks.subarray(first), kept.subarray(at));
+      at += outcome.bytes;
+      return outcome;
+    });
+  }
+
+  commit(verb: Verb, seeds: Uint8Array, count: number, out: Uint8Array): Outcome {
+    const table = this.#table;
+    for (let first = 0; first < count; first += TILE_ITEMS) {
+      const size = Math.min(TILE_ITEMS, count - first);
+      const tile = dataView(seeds.subarray(SEED_BYTES * first));
+      let done = size;
+      if (verb === ADD) done = table.addMany(this.#prf, tile, size, out.subarray(first));
+      else (table as DeletableTable).deleteMany(tile, size, out.subarray(first));
+      if (done < size) return { processed: first + done, status: table.refusal(tile, done) };
+    }
+    return { processed: count, status: YES };
   }
 
   /** Whether a query finds each of these seeds. They count as no operations. */

@@ -8,8 +8,12 @@ import { JsStack } from './stack.js';
 import { encodeJoined } from './text.js';
 import { forEachTile } from './tiles.js';
 
-function words(prf: JsPrf, items: Packed, blocks: number): Uint8Array {
-  const out = new Uint8Array(items.count * blocks * 16);
+function words(
+  prf: JsPrf,
+  items: Packed,
+  blocks: number,
+  out: Uint8Array = new Uint8Array(items.count * blocks * 16),
+): Uint8Array {
   const { processed } = forEachTile(prf, items, MAX_ITEM_BYTES, (seeds, first, count) => {
     const picks = Array.from({ length: count }, (_, i) => i);
     const further = prf.expand(seeds, picks, 1, blocks - 1);
@@ -31,7 +35,10 @@ export const jsEngine: Engine = {
   openStack: (layers, config) => new JsStack(layers, config),
   openPrf(material): Prf {
     const prf = new JsPrf(material);
-    return { words: (items, blocks) => words(prf, items, blocks), close: () => prf.close() };
+    return {
+      words: (items, blocks, out) => words(prf, items, blocks, out),
+      close: () => prf.close(),
+    };
   },
   openSeeds: (material) => new JsSeedSet(material),
   encodeJoined,

@@ -11,6 +11,7 @@ import {
   NO,
   type Outcome,
   OVER_BUDGET,
+  RENEWAL,
   type StackConfig,
   type Status,
   type Tally,
@@ -46,6 +47,16 @@ export class JsStack implements EngineStack {
     return status;
   }
 
+  stageOne(_verb: Verb, item: PlainItem, seed: Uint8Array): Status {
+    if (this.#operations >= this.#config.maxOperations) return OVER_BUDGET;
+    const held = this.#findInOlder(item);
+    if (held > YES) return held;
+    const status =
+      held === YES && !this.#config.refreshes ? NO : this.#newest.stageOne(ADD, item, seed);
+    if (status <= FULL) this.#operations++;
+    return status === YES && held === YES ? RENEWAL : status;
+  }
+
   add(item: PlainItem): Status {
     if (this.#operations >= this.#config.maxOperations) return OVER_BUDGET;
     const held = this.#findInOlder(item);
@@ -68,21 +79,29 @@ export class JsStack implements EngineStack {
     return outcome;
   }
 
-  #addToNewest(items: Packed, held: Uint8Array, answers: Uint8Array): Outcome {
+  /** With `seeds` it only stages them, and the answers are marks. */
+  #addToNewest(items: Packed, held: Uint8Array, answers: Uint8Array, seeds?: Uint8Array): Outcome {
     const picks: number[] = [];
     for (let i = 0; i < items.count; i++)
       if (this.#config.refreshes || held[i] === 0) picks.push(i);
     const added = new Uint8Array(picks.length);
     const picked = picks.length === items.count ? items : pickPacked(items, picks);
-    const { processed, status } = this.#newest.run(ADD, picked, added);
+    const { processed, status } = seeds
+      ? this.#newest.stage(ADD, picked, added, seeds)
+      : this.#newest.run(ADD, picked, added);
+    const ifHeld = seeds ? RENEWAL : NO;
     for (let i = 0; i < processed; i++) {
-      answers[picks[i]] = added[i] & (held[picks[i]] ^ 1);
-      this.#count += answers[picks[i]];
+      answers[picks[i]] = added[i] & held[picks[i]] ? ifHeld : added[i];
+      if (!seeds) this.#count += answers[picks[i]];
     }
     return { processed: picks[processed] ?? items.count, status };
   }
 
-  run(verb: Verb, all: Packed, out: Uint8Array): Outcome {
+  stage(_verb: Verb, items: Packed, marks: Uint8Array, seeds: Uint8Array): Outcome {
+    return this.run(ADD, items, marks, seeds);
+  }
+
+  run(verb: Verb, all: Packed, out: Uint8Array, seeds?: Uint8Array): Outcome {
     const granted = Math.min(all.count, this.#config.maxOperations - this.#operations);
     const items = slicePacked(all, 0, granted);
     const held = new Uint8Array(granted);
@@ -93,7 +112,12 @@ export class JsStack implements EngineStack {
       held,
     );
     if (verb === ADD) {
-      const added = this.#addToNewest(slicePacked(items, 0, outcome.processed), held, answers);
+      const added = this.#addToNewest(
+        slicePacked(items, 0, outcome.processed),
+        held,
+        answers,
+        seeds,
+      );
       if (added.status !== YES) outcome = added;
     }
     out.set(answers.subarray(0, outcome.processed));

@@ -21,6 +21,14 @@ export abstract class Table {
   abstract isFull(): boolean;
   abstract occupied(): number;
 
+  /** As `addMany`, but it changes nothing, and writes 1 for each seed that may change the table. */
+  foreseeAdds(prf: Expander, seeds: DataView, count: number, out: Uint8Array): number {
+    this.hasMany(prf, seeds, count, out);
+    for (let i = 0; i < count; i++) out[i] ^= 1;
+    const first = this.isFull() ? out.subarray(0, count).indexOf(1) : -1;
+    return first < 0 ? count : first;
+  }
+
   /** Why `addMany` has just refused this item. */
   refusal(_seeds: DataView, _item: number): Status {
     return FULL;

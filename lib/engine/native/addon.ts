@@ -54,6 +54,15 @@ export interface Addon {
   hasPosted(item: string | Uint8Array): void;
   deletePosted(item: string | Uint8Array): void;
   run(id: Id, verb: Verb, ...args: [...Batch, out: Uint8Array]): Encoded;
+  stageOne(
+    id: Id,
+    verb: Verb,
+    item: string | Uint8Array,
+    steps: Steps,
+    seed: Uint8Array,
+  ): SingleStatus;
+  stage(id: Id, verb: Verb, ...args: [...Batch, marks: Uint8Array, seeds: Uint8Array]): Encoded;
+  commit(id: Id, verb: Verb, seeds: Uint8Array, count: number, out: Uint8Array): Encoded;
   runAsync(
     id: Id,
     verb: Verb,

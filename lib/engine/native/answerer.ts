@@ -3,18 +3,10 @@
 import { normalizeItem, type PlainItem } from '../../items/item.js';
 import { type Normalization, stepBits } from '../../items/normalize.js';
 import type { Packed } from '../../items/packed.js';
-import {
-  ADD,
-  type Answerer,
-  DELETE,
-  HAS,
-  type Outcome,
-  type Status,
-  type Verb,
-} from '../engine.js';
+import { ADD, DELETE, HAS, type Outcome, type Stager, type Status, type Verb } from '../engine.js';
 import { type Addon, NOT_ASCII, type SingleStatus } from './addon.js';
 
-function decode(encoded: number): Outcome {
+export function decode(encoded: number): Outcome {
   return { processed: Math.floor(encoded / 16), status: (encoded % 16) as Status };
 }
 
@@ -32,7 +24,7 @@ export function openMailbox(addon: Addon): void {
 /** The most calls that go straight to JavaScript's normalising before the addon is tried again. */
 const MAX_DETOURS = 64;
 
-export class NativeAnswerer implements Answerer {
+export class NativeAnswerer implements Stager {
   readonly #steps: number;
   /** Where most items are not ASCII, offering each to the addon first would only cost time. */
   #detours = 0;
@@ -97,6 +89,17 @@ export class NativeAnswerer implements Answerer {
 
   run(verb: Verb, { data, layout, count }: Packed, out: Uint8Array): Outcome {
     return decode(this.addon.run(this.id, verb, data, layout, count, out));
+  }
+
+  stageOne(verb: Verb, item: PlainItem, seed: Uint8Array): Status {
+    const status = this.addon.stageOne(this.id, verb, item, this.#steps, seed);
+    if (status !== NOT_ASCII) return status;
+    return this.addon.stageOne(this.id, verb, normalizeItem(item, this.#steps), 0, seed) as Status;
+  }
+
+  stage(verb: Verb, items: Packed, marks: Uint8Array, seeds: Uint8Array): Outcome {
+    const { data, layout, count } = items;
+    return decode(this.addon.stage(this.id, verb, data, layout, count, marks, seeds));
   }
 
   runInBackground(verb: Verb, items: Packed): Promise<Outcome & { results: Uint8Array }> {

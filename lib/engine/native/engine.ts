@@ -19,8 +19,7 @@ export interface NativeSupport {
 
 function openPrf(addon: Addon, rank: number, material: Uint8Array): Prf {
   const prf: Prf = {
-    words({ data, layout, count }, blocks) {
-      const out = new Uint8Array(count * blocks * 16);
+    words({ data, layout, count }, blocks, out = new Uint8Array(count * blocks * 16)) {
       addon.words(id, data, layout, count, blocks, out);
       return out;
     },

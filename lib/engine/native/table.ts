@@ -1,6 +1,14 @@
 import { createSecretKey, type KeyObject } from 'node:crypto';
-import type { Counters, EngineTable, Snapshot, Status, TableState } from '../engine.js';
-import { NativeAnswerer } from './answerer.js';
+import type {
+  Counters,
+  EngineTable,
+  Outcome,
+  Snapshot,
+  Status,
+  TableState,
+  Verb,
+} from '../engine.js';
+import { decode, NativeAnswerer } from './answerer.js';
 
 const stateFields = new Float64Array(7);
 
@@ -10,6 +18,10 @@ function lastState(): TableState {
 }
 
 export class NativeTable extends NativeAnswerer implements EngineTable {
+  commit(verb: Verb, seeds: Uint8Array, count: number, out: Uint8Array): Outcome {
+    return decode(this.addon.commit(this.id, verb, seeds, count, out));
+  }
+
   enforceBudget(enforce: boolean): void {
     this.addon.enforceBudget(this.id, enforce ? 1 : 0);
   }

@@ -1,0 +1,39 @@
+// npm run bench -- NAME. Without a name it lists them.
+import { spawnSync } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+
+/** @type {Record<string, [what: string, file?: string, nodeFlag?: string]>} */
+const BENCHMARKS = {
+  speed: ['Adds and queries, beside other packages', 'speed/run'],
+  batches: ['Each form of batch'],
+  compare: ['This build beside another checkout'],
+  cliffs: ['Sizes and items at which speed could fall off'],
+  static: ['StaticFilter'],
+  deletable: ['DeletableFilter', 'deletable', '--expose-gc'],
+  churn: ['How full a deletable table can run', 'experiments/run-churn'],
+  saving: ['Saving and loading'],
+  journal: ['Filters that open() keeps in a file'],
+  watching: ['Watched and mapped filters'],
+  threads: ['Shared filters and async batches', 'threads', '--expose-gc'],
+  unshared: ['What threads cost a filter that is not shared'],
+  lists: ['Reading each list format'],
+  addresses: ['hasAddress and exceptions'],
+  cli: ['The command'],
+  redis: ['The Bloom filter in Redis'],
+  replay: ['The rotating filter in Redis'],
+  plan: ['Sizing'],
+  loading: ['Loading the package'],
+};
+
+const [name, ...rest] = process.argv.slice(2);
+if (Object.hasOwn(BENCHMARKS, name)) {
+  const [, file = name, ...flags] = BENCHMARKS[name];
+  const path = fileURLToPath(new URL(`${file}.mjs`, import.meta.url));
+  const { status } = spawnSync(process.execPath, [...flags, path, ...rest], { stdio: 'inherit' });
+  process.exitCode = status ?? 1;
+} else {
+  console.log('Usage: npm run bench -- NAME\n');
+  for (const [each, [what]] of Object.entries(BENCHMARKS))
+    console.log(`  ${each.padEnd(11)}${what}`);
+  process.exitCode = name === undefined ? 0 : 2;
+}

@@ -1,0 +1,45 @@
+// A change to a filter's layers or times. A journal holds it as JSON.
+import type { Sizing } from '../bounds/sizing.js';
+import { readParams } from '../kinds/index.js';
+import { corrupt } from '../storage/header.js';
+import type { TableDefinition } from '../tables/definition.js';
+
+export interface NewLayer extends Sizing, Pick<TableDefinition, 'keyId' | 'salt'> {
+  readonly record: readonly number[];
+}
+
+export interface Change {
+  /** The places of the layers that go, among those before the change. */
+  readonly forget?: readonly number[];
+  readonly layer?: NewLayer;
+  /** Whether the new layer begins a generation. */
+  readonly isTurn?: boolean;
+  /** What is added to every time. */
+  readonly shift?: number;
+}
+
+/** With the filter's operations and time as it happened. */
+export interface DatedChange extends Change {
+  readonly operations: number;
+  readonly time: number;
+}
+
+export function describeLayer(definition: TableDefinition, record: readonly number[]): NewLayer {
+  const { keyId, salt, params, capacity, falsePositiveRate, maxOperations, maxSetBits } =
+    definition;
+  return { keyId, salt, params, capacity, falsePositiveRate, maxOperations, maxSetBits, record };
+}
+
+const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
+
+/** It has been authenticated, so this only guards against a faulty writer. */
+export function readChange(value: unknown, layers: number): DatedChange {
+  const change = value as DatedChange;
+  const { operations, time, shift = 0, forget = [], layer } = change;
+  const isValid =
+    [operations, time, shift, ...forget, ...(layer?.record ?? [])].every(isCount) &&
+    forget.every((place) => place < (layer ? layers : layers - 1)) &&
+    (!layer || (readParams(layer.params).kind === 'bloom' && /^[0-9a-f]{32}$/.test(layer.salt)));
+  if (!isValid) throw corrupt('its journal holds values that are out of range');
+  return change;
+}
