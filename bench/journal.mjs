@@ -4,8 +4,9 @@ import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { setImmediate, setTimeout } from 'node:timers/promises';
+import { setImmediate } from 'node:timers/promises';
 import { BloomFilter, FilterKey, RotatingFilter } from 'keyed-filters';
+import { packedItems } from './support/items.mjs';
 import {
   alternate,
   perItem,
@@ -26,10 +27,6 @@ const Database = createRequire(join(tools, 'package.json'))('better-sqlite3');
 
 const key = FilterKey.generate();
 const options = { key, capacity: COUNT, falsePositiveRate: 1e-9, maxAgeMs: 600_000 };
-const ids = Array.from({ length: COUNT }, () => Buffer.from(randomUUID()).toString('latin1'));
-const batches = Array.from({ length: COUNT / 1000 }, (_, i) =>
-  ids.slice(1000 * i, 1000 * i + 1000),
-);
 const folder = join(RESULTS, 'journal');
 const path = join(folder, 'f.kf');
 
@@ -38,6 +35,32 @@ function clear() {
   fs.rmSync(folder, { recursive: true, force: true });
   fs.mkdirSync(folder);
 }
+
+/** Adds 20 items in each turn, from before a checkpoint until after it. @type {() => Promise<number>} */
+async function checkpointStall() {
+  clear();
+  const filter = await BloomFilter.open(path, { key, bits: 2 ** 31, hashes: 30 });
+  const { ino } = fs.statSync(path);
+  filter.addMany(packedItems('12 bytes', 2e6, 0)); // just short of a checkpoint
+  await filter.flush();
+  let [next, doneAt] = [0, Infinity];
+  const isDone = () => {
+    if (doneAt === Infinity && fs.statSync(path).ino !== ino) doneAt = performance.now() + 500;
+    return performance.now() > doneAt;
+  };
+  const stall = await longestTurn(isDone, () => {
+    for (let i = 0; i < 20; i++) filter.add(next++);
+  });
+  filter.close();
+  return stall;
+}
+
+// First, so that it does not time collections of the ids below.
+const { stall } = await alternate({ stall: checkpointStall }, 3);
+const ids = Array.from({ length: COUNT }, () => Buffer.from(randomUUID()).toString('latin1'));
+const batches = Array.from({ length: COUNT / 1000 }, (_, i) =>
+  ids.slice(1000 * i, 1000 * i + 1000),
+);
 
 /** @type {(isKept: boolean, job: (filter: RotatingFilter) => unknown, count?: number) => () => Promise<number>} */
 const on =
@@ -167,28 +190,7 @@ async function reopening() {
   return [summarize(ratios).median, Math.max(...ratios)];
 }
 
-/** Adds 20 items in each turn, from before a checkpoint until after it. @type {() => Promise<number>} */
-async function checkpointStall() {
-  clear();
-  const filter = await BloomFilter.open(path, { key, bits: 2 ** 31, hashes: 30 });
-  const { ino } = fs.statSync(path);
-  for (const prefix of 'ab') filter.addMany(ids.map((id) => prefix + id));
-  await filter.flush();
-  await setTimeout(200);
-  let [next, doneAt] = [0, Infinity];
-  const isDone = () => {
-    if (doneAt === Infinity && fs.statSync(path).ino !== ino) doneAt = performance.now() + 500;
-    return performance.now() > doneAt;
-  };
-  const stall = await longestTurn(isDone, () => {
-    for (let i = 0; i < 20; i++) filter.add(next++);
-  });
-  filter.close();
-  return stall;
-}
-
 const [reopen, slowestReopen] = await reopening();
-const { stall } = await alternate({ stall: checkpointStall }, 3);
 fs.rmSync(folder, { recursive: true });
 
 reportTargets('journal', [

@@ -59,3 +59,4 @@ export {
 } from './support/errors.js';
 export type { DeletableGuarantee, Guarantee } from './tables/guarantee.js';
 export type { SharedHandle } from './tables/sharing.js';
+export type { FilterStats } from './tables/stats.js';

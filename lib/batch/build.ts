@@ -2,17 +2,11 @@
 import { ADD } from '../engine/engine.js';
 import { readItemRules } from '../items/item.js';
 import { listSource, readSource, type Source } from '../items/source.js';
-import { type Kind, tableBytes } from '../kinds/index.js';
+import { type Kind, kindOf } from '../kinds/index.js';
 import { readSignal, throwIfAborted } from '../support/abort.js';
 import { FilterFullError } from '../support/errors.js';
-import { formatCount } from '../support/numbers.js';
 import { type Options, readOptions } from '../support/validate.js';
-import {
-  createOptions,
-  hasRawParams,
-  readDefinition,
-  type TableDefinition,
-} from '../tables/definition.js';
+import { createOptions, hasRawParams, readDefinition } from '../tables/definition.js';
 import { KeyedTable } from '../tables/keyed-table.js';
 import { isTooManyCopies } from '../tables/refusals.js';
 import { readLocalSettings } from '../tables/settings.js';
@@ -22,28 +16,12 @@ import { keepItem } from './packer.js';
 import { Results } from './results.js';
 import { runBatch } from './sync.js';
 
-const NOTICEABLE_BYTES = 64 * 2 ** 20;
-
-/** Past 64-bit tags, a deletable table grows with its budgets and not with its capacity. */
-function warnIfSparse({ params, capacity = Infinity }: TableDefinition): void {
-  const bytes = tableBytes(params);
-  if (
-    params.kind !== 'deletable' ||
-    bytes < NOTICEABLE_BYTES ||
-    4 * capacity > params.buckets * params.slots
-  )
-    return;
-  process.emitWarning(
-    `This deletable filter takes ${formatCount(bytes)} bytes for ${formatCount(capacity)} items, ` +
-      'to keep its promise over so many calls. Lower maxAdds or maxOperations, or raise the rate.',
-    { code: 'KEYED_FILTERS_SPARSE_TABLE' },
-  );
-}
-
 function open(kind: Kind, options: Options): KeyedTable {
   const local = readLocalSettings(options);
   const table = KeyedTable.open(readDefinition(kind, options, local.key), local);
-  warnIfSparse(table.definition);
+  const { params, capacity = Infinity } = table.definition;
+  const warning = kindOf(params).whenSparse?.(params, capacity);
+  if (warning) process.emitWarning(warning, { code: 'KEYED_FILTERS_SPARSE_TABLE' });
   return table;
 }
 

@@ -3,7 +3,6 @@ import { type FilterParams, honestRate, kindOf, wordsPerCall } from '../kinds/in
 import { binomialTail } from '../math/binomial.js';
 import { concavePeak } from '../math/search.js';
 import type { Allowance } from './budget.js';
-import { anyCollision, collisionWithin } from './deletion.js';
 
 /** Theorem 1's figures. 1 means that the theorem promises nothing. */
 export interface Correctness {
@@ -19,18 +18,24 @@ export interface Correctness {
   readonly queries: number;
 }
 
-/** @internal The chance that any of so many calls is answered wrongly, by a table that comes to hold `items`. `adds` matter only if it deletes. */
+/** @internal The chance that any of so many calls is answered wrongly, by a table that comes to hold `items`. `adds` matter only to a kind's own bound. */
 export function anyWrongAnswer(
   params: FilterParams,
   epsilon: number,
   { items, operations, adds = operations }: { items: number; operations: number; adds?: number },
 ): number {
-  if (params.kind === 'deletable') {
-    return anyCollision(params, epsilon, { calls: items + operations, adds: items + adds });
-  }
+  const { ownBound } = kindOf(params);
+  if (ownBound) return ownBound(params, epsilon, { calls: items + operations, adds: items + adds });
   // With no insertions the simulation is exact, and only the union bound is left of Theorem 1's figure.
   const chances = kindOf(params).isImmutable ? operations : 2 * operations + 1;
   return Math.min(1, epsilon + chances * honestRate(params, items));
+}
+
+/** The same for a budget, and for `extra` queries after it. */
+function anyWrongWithin(params: FilterParams, budget: Allowance, extra: number): number {
+  const { initial: items, operations, insertions: adds = operations } = budget;
+  const epsilon = budget.epsilon(wordsPerCall(params));
+  return anyWrongAnswer(params, epsilon, { items, operations: operations + extra, adds });
 }
 
 function atSplit(
@@ -65,9 +70,9 @@ function worstSplit(params: FilterParams, budget: Allowance, extra: number): Cor
 
 /** @internal Exact in all but `distance`, which may peak at a neighbouring split. */
 export function worstFalsePositive(params: FilterParams, budget: Allowance): Correctness {
-  if (params.kind === 'deletable') {
+  if (kindOf(params).ownBound) {
     const { operations, insertions = operations } = budget;
-    const [distance, falsePositive] = [0, 1].map((extra) => collisionWithin(params, budget, extra));
+    const [distance, falsePositive] = [0, 1].map((extra) => anyWrongWithin(params, budget, extra));
     return { distance, falsePositive, insertions, queries: operations - insertions };
   }
   if (budget.queries === undefined && budget.operations > 0) return worstSplit(params, budget, 1);
@@ -78,7 +83,7 @@ export function worstFalsePositive(params: FilterParams, budget: Allowance): Cor
 export function correctnessOf(params: FilterParams, budget: Allowance): Correctness {
   const worst = worstFalsePositive(params, budget);
   const isOneSplit = budget.queries !== undefined || budget.operations === 0;
-  if (isOneSplit || params.kind === 'deletable') return worst;
+  if (isOneSplit || kindOf(params).ownBound) return worst;
   return { ...worst, distance: Math.max(worst.distance, worstSplit(params, budget, 0).distance) };
 }
 
@@ -92,9 +97,9 @@ export function countBound(
   r: number,
   minTrials: number,
 ): number {
-  // An exact multiset has no false positive, so the first is all that there is to bound.
-  if (params.kind === 'deletable')
-    return r === 0 ? 1 : collisionWithin(params, budget, Math.min(1, minTrials));
+  // A kind's own bound is on the first false positive, and so on any number of them.
+  if (kindOf(params).ownBound)
+    return r === 0 ? 1 : anyWrongWithin(params, budget, Math.min(1, minTrials));
   const { initial, operations } = budget;
   const { sharedTableTail } = kindOf(params);
   const at = (insertions: number, queries: number): number => {

@@ -1,9 +1,15 @@
 import { readMaxItemBytes } from '../items/item.js';
-import { type FilterParams, KINDS, type Kind, TABLE_KINDS, tableBytes } from '../kinds/index.js';
+import {
+  type FilterParams,
+  KINDS,
+  type Kind,
+  OWN_OPTIONS,
+  TABLE_KINDS,
+  tableBytes,
+} from '../kinds/index.js';
 import { type Options, oneOf, rate, readOptions, refuse } from '../support/validate.js';
 import { BUDGET_OPTIONS, type Budget, readBudgetFor } from './budget.js';
 import { worstFalsePositive } from './correctness.js';
-import { DELETION_OPTIONS } from './deletion.js';
 import { goalTarget, honestTarget, readGoalFor, type ScoredTarget, tableSearch } from './sizing.js';
 
 /** What to plan for: an adversary's budget, or the options that `create` takes. */
@@ -36,7 +42,7 @@ export interface Plan {
   readonly overhead: number;
 }
 
-const GOAL_OPTIONS = ['capacity', 'maxOperations', ...DELETION_OPTIONS];
+const GOAL_OPTIONS = ['capacity', 'maxOperations', ...OWN_OPTIONS];
 const PLAN_OPTIONS = ['kind', 'falsePositiveRate', 'slots', ...GOAL_OPTIONS, ...BUDGET_OPTIONS];
 
 function readTarget(kind: Kind, options: Options): ScoredTarget {
@@ -67,7 +73,8 @@ function readTarget(kind: Kind, options: Options): ScoredTarget {
 export function plan(options: PlanOptions): Plan {
   const given = readOptions(options, PLAN_OPTIONS);
   const kind = oneOf('kind', given.kind, KINDS);
-  if (kind !== 'deletable') refuse(given, DELETION_OPTIONS, `with kind "${kind}"`);
+  const foreign = OWN_OPTIONS.filter((name) => !TABLE_KINDS[kind].ownOptions.includes(name));
+  refuse(given, foreign, `with kind "${kind}"`);
   const search = tableSearch(kind, given);
   const target = readTarget(kind, given);
   const params = search(target);

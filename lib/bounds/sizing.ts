@@ -13,7 +13,6 @@ import { prfEpsilon } from '../math/prf.js';
 import { rangeError } from '../support/errors.js';
 import { integer, type Options, optionalInteger, rate } from '../support/validate.js';
 import { anyWrongAnswer } from './correctness.js';
-import { readMaxAdds } from './deletion.js';
 
 /** What a filter must hold and promise, as `create` takes it. */
 export interface SizingGoal {
@@ -35,9 +34,8 @@ export function readGoal(options: Options): SizingGoal {
 /** `readGoal`, with what one kind adds to it. */
 export function readGoalFor(kind: Kind, options: Options): SizingGoal {
   const goal = readGoal(options);
-  return kind === 'deletable'
-    ? { ...goal, maxAdds: readMaxAdds(options, goal.maxOperations) }
-    : goal;
+  const { readMaxAdds } = TABLE_KINDS[kind];
+  return readMaxAdds ? { ...goal, maxAdds: readMaxAdds(options, goal.maxOperations) } : goal;
 }
 
 /** Finds the smallest table of one kind that meets a target, or says what to change. */

@@ -17,6 +17,7 @@ import { Queue } from '../support/queue.js';
 import { optionsOf } from '../support/validate.js';
 import type { Guarantee } from '../tables/guarantee.js';
 import type { ItemStore } from '../tables/item-store.js';
+import { type FilterStats, roundFill } from '../tables/stats.js';
 import type { AbortOptions, BatchOptions, SaveOptions } from './options.js';
 import { collectReplaced } from './replaced.js';
 
@@ -138,6 +139,28 @@ export abstract class Filter {
     return own(this).guarantee(optionsOf(guessability, GUESSABILITY_OPTIONS));
   }
 
+  /**
+   * Figures for metrics and alerts. It is cheap enough to call every second.
+   *
+   * @example
+   * if (seen.stats().fill > 0.8) alert('the replay cache is filling up');
+   */
+  stats(): FilterStats {
+    const store = own(this);
+    const { count, operations, falsePositiveRate, byteLength } = store.status();
+    const { fill, budgetUsed, refusals } = store.gauges();
+    const stats = {
+      count,
+      operations,
+      fill: roundFill(fill),
+      budgetUsed,
+      refusals,
+      falsePositiveRate,
+      byteLength,
+    };
+    return store.recorder ? { ...stats, unsyncedBytes: store.recorder.unsyncedBytes } : stats;
+  }
+
   /** The saved form, in a buffer of its own that `postMessage` can transfer. It holds no key. */
   serialize(): Uint8Array<ArrayBuffer> {
     return toBytes(own(this).saved());
@@ -215,10 +238,12 @@ export abstract class Filter {
     return own(this).status().falsePositiveRate;
   }
 
+  /** Whether `close` has been called. */
   get isClosed(): boolean {
     return own(this).closed;
   }
 
+  /** What it runs on: the addon, or JavaScript. */
   get engine(): EngineName {
     return own(this).engine.name;
   }
@@ -233,10 +258,12 @@ export abstract class Filter {
     return own(this).keyId;
   }
 
+  /** The longest item that it takes, in bytes. */
   get maxItemBytes(): number {
     return own(this).rules.maxItemBytes;
   }
 
+  /** The changes that it makes to each string item. */
   get normalize(): Normalization[] {
     return [...own(this).rules.normalize];
   }

@@ -121,10 +121,7 @@ export function readHeader(bytes: Uint8Array): FilterHeader {
     ...(hasJournal && { hasJournal }),
     salt: new Uint8Array(Buffer.from(salt, 'hex')),
     params: table?.definition.params,
-    ...(header.kind === 'deletable' && {
-      maxAdds: table?.definition.maxAdds,
-      adds: table?.counters.adds,
-    }),
+    ...(table?.own.adds !== undefined && { maxAdds: table.own.maxAdds, adds: table.own.adds }),
   };
 }
 

@@ -135,4 +135,29 @@ export class RotatingFilter extends withLoaders<Filter, RotatingFilter, Rotating
   get keyIds(): string[] {
     return storeOf(this, Rotation).keyIds;
   }
+
+  /** How many distinct items each new generation holds. */
+  get capacity(): number {
+    return storeOf(this, Rotation).definition.capacity;
+  }
+
+  /** The `falsePositiveRate` that it was made with. The property of that name gives the present rate. */
+  get promisedRate(): number {
+    return storeOf(this, Rotation).definition.falsePositiveRate;
+  }
+
+  /** The most generations that it keeps. */
+  get generations(): number {
+    return storeOf(this, Rotation).schedule.generations;
+  }
+
+  /** How long it remembers each item for certain, if it was given that option. */
+  get maxAgeMs(): number | undefined {
+    return storeOf(this, Rotation).schedule.maxAgeMs || undefined;
+  }
+
+  /** How many calls each generation serves, if it was given that option. */
+  get maxOperations(): number | undefined {
+    return storeOf(this, Rotation).definition.maxOperations;
+  }
 }

@@ -75,4 +75,19 @@ export class ScalableBloomFilter extends withLoaders<
   get layers(): number {
     return storeOf(this, Growth).layerCount;
   }
+
+  /** What its first layer holds. */
+  get initialCapacity(): number {
+    return storeOf(this, Growth).definition.capacity;
+  }
+
+  /** The `falsePositiveRate` that it was made with. The property of that name gives the present rate. */
+  get promisedRate(): number {
+    return storeOf(this, Growth).definition.falsePositiveRate;
+  }
+
+  /** The most memory that it grows to, if it was given that option. */
+  get maxBytes(): number | undefined {
+    return storeOf(this, Growth).cap || undefined;
+  }
 }

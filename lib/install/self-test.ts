@@ -11,7 +11,7 @@ import {
 import { jsEngine } from '../engine/js/engine.js';
 import { SOLVED } from '../engine/seeds.js';
 import type { Packed } from '../items/packed.js';
-import { type FilterParams, tableBytes } from '../kinds/index.js';
+import { type FilterParams, kindOf, tableBytes } from '../kinds/index.js';
 import type { StaticParams } from '../kinds/static.js';
 
 const SHAPES: readonly FilterParams[] = [
@@ -61,8 +61,9 @@ function solved(engine: Engine, params: StaticParams): EngineTable {
 async function transcript(engine: Engine, params: FilterParams): Promise<unknown[]> {
   const table =
     params.kind === 'static' ? solved(engine, params) : engine.open({ ...RULES, params }, MATERIAL);
-  const verbs =
-    params.kind === 'deletable' ? ([ADD, DELETE, ADD, HAS] as const) : ([HAS, ADD, HAS] as const);
+  const verbs = kindOf(params).holdsCopies
+    ? ([ADD, DELETE, ADD, HAS] as const)
+    : ([HAS, ADD, HAS] as const);
   const answers: unknown[] = TEXTS.flatMap((text) => [table.has(text), table.add(text)]);
   for (const items of [RAGGED, EVEN]) {
     for (const verb of verbs) {

@@ -14,6 +14,8 @@ import { WriteAhead, type Writer } from './write-ahead.js';
 
 /** A checkpoint starts in the background at this share of the tables, which keeps `open` quick. */
 const SHARE = 1 / 8;
+/** Until the next tick after a checkpoint it takes this share, or a burst would do little else. */
+const RESTING_SHARE = 1;
 const MIN_BYTES = 2 ** 18;
 /** At this multiple of the tables, the next call waits for one. */
 const MOST = 2;
@@ -22,6 +24,7 @@ const MIN_MOST_BYTES = 2 ** 20;
 const ALLOCATION_WEIGHT = 1 / 32;
 const TICK_MS = 1000;
 const MAX_PAUSE_TICKS = 64;
+const CHECKPOINT_FAILED = 'KEYED_FILTERS_CHECKPOINT_FAILED';
 const RESERVATION_BYTES = 16;
 
 /** What the file holds besides records. */
@@ -48,6 +51,7 @@ export class Journal implements Recorder, Writer, Succession {
   #contents: Contents;
   #tableBytes: number;
   #isCheckpointing = false;
+  #isResting = false;
   /** Checkpoints that failed in a row, and the ticks until the next try. */
   #failures = 0;
   #pause = 0;
@@ -79,7 +83,7 @@ export class Journal implements Recorder, Writer, Succession {
 
   write(type: number, bodyBytes: number): void {
     this.#file.write(type, bodyBytes);
-    if (this.#isLong()) this.#checkpoint();
+    if (this.#isLong(this.#isResting ? RESTING_SHARE : SHARE)) this.#checkpoint();
   }
 
   change(change: object, newBytes: number): void {
@@ -104,9 +108,9 @@ export class Journal implements Recorder, Writer, Succession {
     return this.#file.flush();
   }
 
-  #isLong(): boolean {
+  #isLong(share = SHARE): boolean {
     const weight = this.#file.length + ALLOCATION_WEIGHT * this.#contents.allocated;
-    return weight > MIN_BYTES && weight > SHARE * this.#tableBytes;
+    return weight > MIN_BYTES && weight > share * this.#tableBytes;
   }
 
   /** Whether the file is under a key that the filter has left. */
@@ -135,6 +139,7 @@ export class Journal implements Recorder, Writer, Succession {
   installed(successor: Successor): void {
     this.#contents = contentsOf(successor);
     this.#tableBytes = this.#store.byteLength;
+    this.#isResting = true;
     this.#failures = 0;
     this.#pause = 0;
   }
@@ -156,7 +161,7 @@ export class Journal implements Recorder, Writer, Succession {
       const what =
         'could not be written anew, so its journal goes on growing. Nothing was lost, but calls ' +
         'will throw once the journal is twice the size of the tables.';
-      this.#warn(what, error, 'KEYED_FILTERS_CHECKPOINT_FAILED');
+      this.#warn(what, error, CHECKPOINT_FAILED);
     } finally {
       this.#isCheckpointing = false;
     }
@@ -169,6 +174,7 @@ export class Journal implements Recorder, Writer, Succession {
 
   async #tick(): Promise<void> {
     ifPossible(() => this.#store.alignClock());
+    this.#isResting = false;
     if (this.#pause > 0) this.#pause--;
     if (this.#isLong() || this.#hasOldKey()) this.#checkpoint();
     try {
@@ -187,9 +193,10 @@ export class Journal implements Recorder, Writer, Succession {
     ifPossible(() => this.#store.alignClock());
     ifPossible(() => this.reservation.settle());
     try {
-      this.#file.close(this.#hasOldKey());
+      this.#file.close(this.#isLong() || this.#hasOldKey());
     } catch (error) {
-      this.#warnUnsynced(error);
+      if (this.unsyncedBytes > 0) this.#warnUnsynced(error);
+      else this.#warn('could not be written anew as it was closed.', error, CHECKPOINT_FAILED);
     }
   }
 }

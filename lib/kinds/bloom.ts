@@ -104,6 +104,7 @@ export const bloom: TableKind<BloomParams> = {
   since: 1,
   className: 'BloomFilter',
   title: 'Bloom',
+  ownOptions: [],
 
   paramNames: ['bits', 'hashes'],
   rawNames: ['bits', 'hashes'],
@@ -128,6 +129,18 @@ export const bloom: TableKind<BloomParams> = {
   },
   setBitsCap: { of: maxSetBitsFor, rateAt, needed: setBitsNeeded },
 
+  load({ params: { bits, hashes }, maxSetBits }, { count, occupied }) {
+    if (maxSetBits === undefined) return { items: count, room: Infinity };
+    // Each item sets fewer bits than the last, so bits are turned back into items.
+    const itemsAt = (setBits: number): number => (-bits / hashes) * Math.log1p(-setBits / bits);
+    return { items: itemsAt(occupied), room: itemsAt(maxSetBits - hashes + 1) };
+  },
+
+  ownFields: {
+    write: ({ maxSetBits = 0 }) => [maxSetBits],
+    read: ([maxSetBits], { capacity, maxOperations }) =>
+      capacity !== undefined && maxOperations === undefined ? { maxSetBits } : {},
+  },
   isPlausible: ({ params, maxSetBits }) =>
     maxSetBits === undefined || (maxSetBits >= params.hashes && maxSetBits < params.bits),
   isConsistent: ({ params, maxSetBits = Infinity }, { count, occupied }, reveal) =>

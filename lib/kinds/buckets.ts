@@ -2,6 +2,7 @@
 import { WORD } from '../math/prf.js';
 import { formatCount } from '../support/numbers.js';
 import { integer, type Options, oneOf, optionalInteger } from '../support/validate.js';
+import type { Occupancy, Shape } from './kind.js';
 
 export interface BucketShape {
   /** From 1 to 2^38. Any number works, not only powers of two. */
@@ -42,6 +43,16 @@ export function readBucketShape({
 export const slotsToSize = ({ slots = DEFAULT_SLOTS }: Options): number =>
   oneOf('With a capacity, slots', slots, [4, 8]);
 
+/** By slots: the load at which a large table jams, however long its walks may be. */
+const JAMS_AT: Readonly<Record<number, number>> = { 1: 0.45, 2: 0.86, 4: 0.96, 8: 0.985 };
+
+/** About how many items a table takes. With few kicks it jams sooner, by a curve fitted to measured tables. */
+function roomIn({ buckets, slots, maxKicks }: BucketShape): number {
+  const size = buckets * slots;
+  const withKicks = (1 - 1 / (maxKicks + 6)) * size ** (-1.15 / (slots ** 0.75 * (maxKicks + 3)));
+  return size * Math.min(JAMS_AT[slots], withKicks);
+}
+
 /** The members of a TableKind that are the same for both. */
 export const BUCKET_KIND = {
   paramNames: ['buckets', 'slots', 'tagBits', 'maxKicks'],
@@ -49,6 +60,13 @@ export const BUCKET_KIND = {
   describe: ({ buckets, slots, tagBits }: BucketShape): string =>
     `${formatCount(buckets)} buckets of ${slots} ${tagBits}-bit tags`,
   wordsPerCall: ({ maxKicks }: BucketShape): number => maxKicks + 3,
+  load: (
+    { params }: Shape<BucketShape>,
+    { count }: Occupancy,
+  ): { items: number; room: number } => ({
+    items: count,
+    room: roomIn(params),
+  }),
 };
 
 /** The chance that an unseen item has one given tag. Zero is no tag, and scaling has a bias. */

@@ -50,6 +50,7 @@ export const cuckoo: TableKind<CuckooParams> = {
   since: 1,
   className: 'CuckooFilter',
   title: 'cuckoo',
+  ownOptions: [],
 
   ...BUCKET_KIND,
   readParams: (options) => ({ kind: 'cuckoo', ...readBucketShape(options) }),

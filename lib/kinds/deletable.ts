@@ -1,6 +1,7 @@
 // The cuckoo table that holds a multiset, and has no stash.
-import { WORD } from '../math/prf.js';
+
 import { leastPassing } from '../math/search.js';
+import { formatCount } from '../support/numbers.js';
 import {
   BUCKET_KIND,
   type BucketShape,
@@ -14,6 +15,7 @@ import {
   slotsToSize,
   tagChance,
 } from './buckets.js';
+import { anyCollision, assertPromiseChosen, DELETION_OPTIONS, readMaxAdds } from './deletion.js';
 import { hasCleanPadding, type TableKind, type Target } from './kind.js';
 
 /** The shape of a deletable filter. */
@@ -23,6 +25,7 @@ export interface DeletableParams extends BucketShape {
 
 /** With shorter tags, distinct items would often be copies of each other, and a walk has few ways to go. */
 const SHORTEST_CHOSEN_TAG = 8;
+const NOTICEABLE_BYTES = 64 * 2 ** 20;
 
 /** Roomier than a cuckoo table, which meets its worst state once: this one lives there. docs/experiments.md has the loads. */
 const bucketsToHold = (n: number, slots: number): number =>
@@ -46,6 +49,11 @@ export const deletable: TableKind<DeletableParams> = {
   since: 2,
   className: 'DeletableFilter',
   title: 'deletable',
+  holdsCopies: true,
+
+  ownOptions: DELETION_OPTIONS,
+  checkOptions: assertPromiseChosen,
+  readMaxAdds,
 
   ...BUCKET_KIND,
   readParams: (options) => ({ kind: 'deletable', ...readBucketShape(options) }),
@@ -57,7 +65,7 @@ export const deletable: TableKind<DeletableParams> = {
   honestRate: ({ slots, tagBits }) => Math.min(1, 2 * slots * tagChance(tagBits)),
   stateRate: ({ buckets, tagBits }, { count }) =>
     Math.min(1, ((2 * count) / buckets) * tagChance(tagBits)),
-  collisionChance: ({ buckets, tagBits }) => 2 * (1 / buckets + 1 / WORD) * tagChance(tagBits),
+  ownBound: anyCollision,
 
   sizer(options) {
     const slots = slotsToSize(options);
@@ -71,6 +79,31 @@ export const deletable: TableKind<DeletableParams> = {
     };
   },
 
+  whenFull:
+    'Delete some items, or use a larger capacity. Items with several copies each need much more room than distinct ones.',
+  maxCopies: ({ slots }) => 2 * slots,
+  // Past 64-bit tags, it grows with its budgets and not with its capacity.
+  whenSparse: (params, capacity) =>
+    bucketBytes(params) < NOTICEABLE_BYTES || 4 * capacity > params.buckets * params.slots
+      ? undefined
+      : `This deletable filter takes ${formatCount(bucketBytes(params))} bytes for ${formatCount(capacity)} items, ` +
+        'to keep its promise over so many calls. Lower maxAdds or maxOperations, or raise the rate.',
+  caveat: ({ maxOperations, maxAdds = maxOperations }) =>
+    maxAdds === undefined
+      ? 'keeps that promise only if you delete nothing but what you added.'
+      : `keeps that promise whatever is deleted, if at most ${formatCount(maxAdds)} of the calls are adds.`,
+
+  ownFields: {
+    write: ({ maxAdds = 0, adds = 0 }) => [maxAdds, adds],
+    read([maxAdds, adds], { maxOperations, count, operations, initial, initialStored }) {
+      const isPossible =
+        initialStored === initial &&
+        adds <= operations &&
+        count <= initial + adds &&
+        maxAdds <= (maxOperations ?? 0);
+      return isPossible ? { maxAdds: maxOperations && maxAdds, adds } : undefined;
+    },
+  },
   isPlausible: ({ params }, count) => count <= params.buckets * params.slots,
   isConsistent: ({ params }, _, reveal) => hasCleanPadding(bucketBits(params), reveal),
 };

@@ -31,6 +31,9 @@ export const TABLE_KINDS: Readonly<Record<Kind, AnyTableKind>> = {
 };
 export const KINDS = Object.keys(TABLE_KINDS) as readonly Kind[];
 
+/** The options that only some kinds take, besides their parameters. */
+export const OWN_OPTIONS: readonly string[] = KINDS.flatMap((name) => TABLE_KINDS[name].ownOptions);
+
 export type SavedKind = Kind | 'scalable' | 'rotating';
 
 export const SAVED_KINDS: Readonly<Record<SavedKind, SavedKindInfo<SavedKind>>> = {

@@ -43,6 +43,29 @@ export interface Occupancy {
   readonly occupied: number;
 }
 
+/** `calls` are all that name an item, initial ones too, and `adds` those among them that would store it. */
+export interface Calls {
+  readonly calls: number;
+  readonly adds: number;
+}
+
+/** The values that a saved header holds for some kinds only. */
+export interface OwnFields {
+  readonly maxSetBits?: number;
+  readonly maxAdds?: number;
+  readonly adds?: number;
+}
+
+/** What a saved header says of any table. */
+export interface SavedCounts {
+  readonly capacity?: number;
+  readonly maxOperations?: number;
+  readonly count: number;
+  readonly operations: number;
+  readonly initial: number;
+  readonly initialStored: number;
+}
+
 /** Copies the table's bytes, from `offset`, into `target`. */
 export type Reveal = (offset: number, target: Uint8Array) => void;
 
@@ -52,6 +75,16 @@ export interface TableKind<Params extends { readonly kind: string }>
   readonly title: string;
   /** It is built once, from all its items, and takes no adds. */
   readonly isImmutable?: true;
+  /** Each add stores a copy, also of an item that it holds. */
+  readonly holdsCopies?: true;
+
+  // Options
+  /** Those that only this kind takes, besides its parameters. */
+  readonly ownOptions: readonly string[];
+  /** Throws unless `create` may make a table with these. */
+  checkOptions?(options: Options): void;
+  /** Present if it has a budget of adds beside that of operations. */
+  readMaxAdds?(options: Options, maxOperations: number | undefined): number | undefined;
 
   // Parameters
   /** In the order of the header's fields. */
@@ -74,8 +107,8 @@ export interface TableKind<Params extends { readonly kind: string }>
   logRate?(params: Params, n: number): number;
   /** The chance for an unseen item in a table that is this full. */
   stateRate(params: Params, state: Occupancy): number;
-  /** A bound on the chance that the table cannot tell two given items apart. Present if it deletes. */
-  collisionChance?(params: Params): number;
+  /** Present if Theorem 1 does not cover it: a bound on the chance that any answer is wrong. */
+  ownBound?(params: Params, epsilon: number, calls: Calls): number;
   /** A bound on r false positives in q queries of one table, if the binomial tail is not one. */
   sharedTableTail?(params: Params, n: number, q: number, r: number): number;
 
@@ -90,7 +123,25 @@ export interface TableKind<Params extends { readonly kind: string }>
     needed(params: Params, n: number): number;
   };
 
+  // Filling up
+  /** How many items a table has taken, and about how many it takes before it refuses one. */
+  load(shape: Shape<Params>, state: Occupancy): { readonly items: number; readonly room: number };
+  /** What to do about a table that is full, if not the usual. */
+  readonly whenFull?: string;
+  /** The most copies of one item. */
+  maxCopies?(params: Params): number;
+  /** A warning for a table that is far larger than its capacity suggests. */
+  whenSparse?(params: Params, capacity: number): string | undefined;
+  /** Ends the sentence "A ... filter", where its promise differs from the usual. */
+  caveat?(goal: { readonly maxOperations?: number; readonly maxAdds?: number }): string;
+
   // Saved copies
+  /** The header's fields after the parameters. */
+  readonly ownFields?: {
+    write(values: OwnFields): number[];
+    /** Undefined if no release could have written them. */
+    read(fields: readonly number[], saved: SavedCounts): OwnFields | undefined;
+  };
   /** Whether a release could have written these header values. */
   isPlausible(shape: Shape<Params>, count: number): boolean;
   /** Whether adds could have produced the table, as far as that is cheap to tell. */

@@ -77,6 +77,7 @@ export const staticKind: TableKind<StaticParams> = {
   className: 'StaticFilter',
   title: 'static',
   isImmutable: true,
+  ownOptions: [],
 
   paramNames: ['fingerprintBits', 'shards', 'segments', 'segmentLength'],
   rawNames: [],
@@ -115,6 +116,9 @@ export const staticKind: TableKind<StaticParams> = {
           : undefined,
     };
   },
+
+  load: (_, { count }) => ({ items: count, room: Infinity }),
+  caveat: () => 'takes no adds.',
 
   isPlausible: ({ params }, count) =>
     count <= params.shards * params.segments * params.segmentLength,

@@ -1,12 +1,13 @@
 // What stands behind a scalable filter.
 import type { KeyObject } from 'node:crypto';
 import { type Sizing, type SizingGoal, sizingFor, tableSearch } from '../bounds/sizing.js';
-import { tableBytes } from '../kinds/index.js';
+import { kindOf, tableBytes } from '../kinds/index.js';
 import type { Decoding, Head } from '../storage/reader.js';
 import { FilterFullError } from '../support/errors.js';
 import type { Context, Decoded } from '../tables/decode.js';
 import { KeyedTable } from '../tables/keyed-table.js';
 import type { LocalSettings } from '../tables/settings.js';
+import { roundFill, shareOf } from '../tables/stats.js';
 import { decodeLayers, type StoredStack } from './format.js';
 import { LayerStack, type StackDefinition } from './stack.js';
 
@@ -15,16 +16,16 @@ const TIGHTENING = 0.85;
 
 export class Growth extends LayerStack {
   /** The maxBytes that the caller gave, which is saved; or 0. */
-  readonly #cap: number;
+  readonly cap: number;
   /** Whether it was loaded with another than it was saved with. */
   hasNewCap = false;
-  #sizing: Sizing | undefined;
+  readonly #sizings: Sizing[] = [];
   /** Items that an older layer holds must not take room in the newest. */
   protected readonly refreshes = false;
 
   constructor(definition: StackDefinition, local: LocalSettings, cap: number, authKey?: KeyObject) {
     super(definition, { ...local, maxBytes: cap || local.maxBytes }, authKey);
-    this.#cap = cap;
+    this.cap = cap;
   }
 
   static create(definition: StackDefinition, local: LocalSettings, cap: number): Growth {
@@ -33,17 +34,33 @@ export class Growth extends LayerStack {
     return growth;
   }
 
-  /** Kept, since the search takes far longer than the refusals that need its result. */
-  get #next(): Sizing {
-    const index = this.layers.length;
+  /** Kept, since the search takes far longer than the calls that need its result. */
+  #sizingOf(index: number): Sizing {
     const goal: SizingGoal = {
       capacity: this.definition.capacity * 2 ** index,
       falsePositiveRate: this.definition.falsePositiveRate * (1 - TIGHTENING) * TIGHTENING ** index,
     };
-    if (this.#sizing?.capacity !== goal.capacity) {
-      this.#sizing = sizingFor(tableSearch('bloom'), goal, this.rules.maxItemBytes);
+    this.#sizings[index] ??= sizingFor(tableSearch('bloom'), goal, this.rules.maxItemBytes);
+    return this.#sizings[index];
+  }
+
+  get #next(): Sizing {
+    return this.#sizingOf(this.layers.length);
+  }
+
+  protected fill(): number {
+    const loads = this.layers.map(({ table }) => table.load());
+    const items = loads.reduce((sum, load) => sum + load.items, 0);
+    let room = loads.reduce((sum, load) => sum + load.room, 0);
+    let bytes = this.byteLength;
+    // It stops once the share is too small to show.
+    for (let index = loads.length; roundFill(items / room) > 0; index++) {
+      const sizing = this.#sizingOf(index);
+      bytes += tableBytes(sizing.params);
+      if (bytes > this.local.maxBytes) break;
+      room += kindOf(sizing.params).load(sizing, { count: 0, occupied: 0 }).room;
     }
-    return this.#sizing;
+    return shareOf(items, room);
   }
 
   #grow(): void {
@@ -62,6 +79,7 @@ export class Growth extends LayerStack {
 
   protected makeRoom(): void {
     if (!this.canMakeRoom()) {
+      this.refusals++;
       throw new FilterFullError(
         `The filter is full: growing would take ${this.#bytesAfterGrowing()} bytes, and maxBytes ` +
           `allows ${this.local.maxBytes}. Nothing was lost. Save it and load it with more.`,
@@ -71,7 +89,7 @@ export class Growth extends LayerStack {
   }
 
   protected stored(): StoredStack & { fields: number[] } {
-    return { fields: [this.#cap], summary: Buffer.alloc(0), layers: this.storedLayers() };
+    return { fields: [this.cap], summary: Buffer.alloc(0), layers: this.storedLayers() };
   }
 }
 

@@ -9,6 +9,7 @@ import type { FilterStatus } from '../tables/item-store.js';
 import { KeyedTable } from '../tables/keyed-table.js';
 import type { Usage } from '../tables/recording.js';
 import { assertFits, type LocalSettings } from '../tables/settings.js';
+import { shareOf } from '../tables/stats.js';
 import type { DatedChange } from './change.js';
 import { type Clock, injectedClock, SystemClock } from './clock.js';
 import { addExposure, type Exposure, encodeExposure, NO_EXPOSURE } from './exposure.js';
@@ -225,9 +226,25 @@ export class Rotation extends LayerStack {
     return !this.#dueToGo().some((layer) => this.#isYoung(layer));
   }
 
+  /** The items that it may not forget, as a share of those and of what a flood could add now. */
+  protected fill(): number {
+    const { now, turnedAt, maxAgeMs, generations } = this.schedule;
+    const young = this.layers.filter((layer) => this.#isYoung(layer));
+    if (young.length === 0) return 0;
+    const { table, record } = this.newest;
+    const turns = young[0].record[GENERATION] + generations - 1 - record[GENERATION];
+    // A turn that is due leaves the rest of the newest layer unused.
+    const isDue = turns > 0 && now >= turnedAt + maxAgeMs / (generations - 1);
+    const { count, full } = table.core.state();
+    const left = isDue || full ? 0 : (table.definition.capacity as number) - count;
+    const items = young.reduce((sum, layer) => sum + layer.table.core.state().count, 0);
+    return shareOf(items, items + left + Math.max(0, turns) * this.definition.capacity);
+  }
+
   /** The new layer is allocated first, so that a failure loses nothing. */
   #turn(reason: RotateEvent['reason']): void {
     if (!this.canMakeRoom()) {
+      this.refusals++;
       const Refusal = reason === 'budget' ? BudgetExceededError : FilterFullError;
       const remedy = reason === 'budget' ? 'maxOperations' : 'capacity';
       throw new Refusal(
@@ -303,6 +320,7 @@ export class Rotation extends LayerStack {
     const { table: last, record } = this.newest;
     const unused = last.core.state().count === 0 ? [this.newest] : [];
     if (this.layers.length - unused.length - this.#generationCount() >= this.schedule.generations) {
+      this.refusals++;
       throw new FilterFullError(
         `The key has changed ${this.schedule.generations} times within the live window, which is ` +
           'all that the rate allows for. Wait for a turn, or call rotate() to forget the oldest.',

@@ -38,6 +38,7 @@ import type { Answers, FilterStatus, ItemStore, Progress, Recorder } from '../ta
 import { KeyedTable } from '../tables/keyed-table.js';
 import type { Recordable, Usage } from '../tables/recording.js';
 import type { LocalSettings } from '../tables/settings.js';
+import { type Gauges, shareOf } from '../tables/stats.js';
 import { type Change, type DatedChange, describeLayer, readChange } from './change.js';
 import { addExposure, type Exposure, NO_EXPOSURE } from './exposure.js';
 import { type StoredLayer, type StoredStack, saveLayers, stackAuthKey } from './format.js';
@@ -83,6 +84,7 @@ export abstract class LayerStack implements Recordable {
   protected authKey: KeyObject | undefined;
   readonly background: ItemStore['background'];
   recorder: Recorder | undefined;
+  protected refusals = 0;
   #core: EngineStack | undefined;
   /** The core, or a journal in front of it. */
   #answerer: Answerer | undefined;
@@ -115,6 +117,9 @@ export abstract class LayerStack implements Recordable {
   protected abstract makeRoom(): void;
   /** The header's fields after the number of layers, and the body. */
   protected abstract stored(): StoredStack & { readonly fields: readonly number[] };
+
+  /** As in FilterStats. */
+  protected abstract fill(): number;
 
   /** Runs before items are served. */
   protected prepare(): void {}
@@ -372,6 +377,16 @@ export abstract class LayerStack implements Recordable {
       isFull,
       falsePositiveRate:
         0 - Math.expm1(this.layers.reduce((sum, { table }) => sum + logMiss(table), 0)),
+    };
+  }
+
+  gauges(): Gauges {
+    const { maxOperations = Infinity } = this.definition;
+    const left = this.budgetEnd - this.operations;
+    return {
+      fill: this.fill(),
+      budgetUsed: left < Infinity ? shareOf(maxOperations - left, maxOperations) : 0,
+      refusals: this.refusals,
     };
   }
 

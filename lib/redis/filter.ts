@@ -6,6 +6,7 @@ import type { Item } from '../items/item.js';
 import type { Normalization } from '../items/normalize.js';
 import type { Items } from '../items/packed.js';
 import { typeError, wrongThis } from '../support/errors.js';
+import type { FilterStats } from '../tables/stats.js';
 import type { RedisStatus } from './options.js';
 import type { Remote } from './remote.js';
 /** @internal */
@@ -57,17 +58,26 @@ export abstract class RedisFilter {
 
   /** Reads every shard's counters. */
   async status(): Promise<RedisStatus> {
-    return remoteOf(this).status();
+    const { count, falsePositiveRate, isFull } = await remoteOf(this).status();
+    return { count, falsePositiveRate, isFull };
   }
 
+  /** Figures for metrics and alerts, from every shard's counters. `operations` and `refusals` are this handle's. */
+  async stats(): Promise<FilterStats> {
+    return remoteOf(this).stats();
+  }
+
+  /** How many distinct items it was sized for. */
   get capacity(): number {
     return remoteOf(this).shards.layout.capacity;
   }
 
+  /** The longest item that it takes, in bytes. */
   get maxItemBytes(): number {
     return remoteOf(this).rules.maxItemBytes;
   }
 
+  /** The changes that it makes to each string item. */
   get normalize(): Normalization[] {
     return [...remoteOf(this).rules.normalize];
   }

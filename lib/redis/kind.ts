@@ -51,7 +51,8 @@ export interface RemoteTable {
   /** One atomic script. Returns '0', '1' or REFUSED for each item that it came to. */
   run(request: ShardRequest): Promise<string>;
   /** Reads every shard. */
-  status(): Promise<RedisStatus>;
+  /** `fill` is that of the fullest shard, since any one can refuse. */
+  status(): Promise<RedisStatus & { readonly fill: number }>;
   close?(): void;
 }
 

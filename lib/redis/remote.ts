@@ -9,8 +9,8 @@ import { dataView } from '../support/bytes.js';
 import { closedError, FilterFullError } from '../support/errors.js';
 import type { Answers, Progress } from '../tables/item-store.js';
 import type { LocalSettings } from '../tables/settings.js';
+import { type FilterStats, roundFill } from '../tables/stats.js';
 import { type ItemWords, REFUSED, type RemoteTable, type ShardRequest } from './kind.js';
-import type { RedisStatus } from './options.js';
 import type { RecordWatch } from './record-watch.js';
 import type { Shards } from './shards.js';
 import { Singles } from './singles.js';
@@ -27,6 +27,9 @@ export class Remote {
     run: (verb: Verb, items: Packed): Promise<Answers> => this.#run(verb, items),
     queriesLeft: (): number => Infinity,
   };
+  /** This handle's own, since queries may not write to Redis. */
+  operations = 0;
+  refusals = 0;
   #prf: Prf | undefined;
 
   constructor(
@@ -51,10 +54,25 @@ export class Remote {
     return this.#prf;
   }
 
-  status(): Promise<RedisStatus> {
+  status(): ReturnType<RemoteTable['status']> {
     this.assertUsable();
     this.singles.flush();
     return this.watch.guard(this.table.status());
+  }
+
+  async stats(): Promise<FilterStats> {
+    const { count, fill, falsePositiveRate } = await this.status();
+    const { operations, refusals, shards } = this;
+    const { byteLength } = shards;
+    return {
+      count,
+      operations,
+      fill: roundFill(fill),
+      budgetUsed: 0,
+      refusals,
+      falsePositiveRate,
+      byteLength,
+    };
   }
 
   close(): void {
@@ -74,8 +92,10 @@ export class Remote {
     return scaleAt(view, stride * index, this.shards.layout.shards);
   }
 
-  send(request: ShardRequest): Promise<string> {
-    return this.watch.guard(this.table.run(request));
+  async send(request: ShardRequest): Promise<string> {
+    const answers = await this.watch.guard(this.table.run(request));
+    this.operations += answers.length;
+    return answers;
   }
 
   /** How many items come before the first bad one. */
@@ -144,6 +164,7 @@ export class Remote {
         this.assertUsable();
         const wave = this.#wave(verb, words, processed, good.processed);
         const sent = await this.#sendWave(verb, words, wave, results);
+        if (sent.failure?.error instanceof FilterFullError) this.refusals++;
         if (sent.failure) return { ...sent, results };
         for (const indexes of wave.values()) processed += indexes.length;
       }

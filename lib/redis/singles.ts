@@ -13,6 +13,7 @@ interface Sender {
   readonly rules: ItemRules;
   readonly engine: Engine;
   readonly table: RemoteTable;
+  refusals: number;
   assertUsable(): void;
   wordsOf(items: Packed): ItemWords;
   shardOf(words: ItemWords, index: number): number;
@@ -118,8 +119,12 @@ export class Singles {
         sender.send({ verb, shard, words, indexes, goesOn: true }).then(
           (answers) => {
             for (const [i, index] of indexes.entries()) {
-              if (answers[i] === REFUSED) calls[index].reject(new FilterFullError(table.whenFull));
-              else calls[index].resolve(answers[i] === '1');
+              if (answers[i] === REFUSED) {
+                sender.refusals++;
+                calls[index].reject(new FilterFullError(table.whenFull));
+              } else {
+                calls[index].resolve(answers[i] === '1');
+              }
             }
           },
           (error) => {

@@ -1,6 +1,5 @@
 // From a caller's options to everything that is fixed when a filter is made.
 import { randomBytes } from 'node:crypto';
-import { assertPromiseChosen, DELETION_OPTIONS } from '../bounds/deletion.js';
 import { readGoalFor, type Sizing, sizingFor, tableSearch } from '../bounds/sizing.js';
 import { ITEM_OPTIONS, type ItemRules, readItemRules } from '../items/item.js';
 import type { FilterKey } from '../keys/key.js';
@@ -32,7 +31,7 @@ export function createOptions(kind: Kind): string[] {
   return [
     ...GOAL_OPTIONS,
     ...TABLE_KINDS[kind].paramNames,
-    ...(kind === 'deletable' ? DELETION_OPTIONS : []),
+    ...TABLE_KINDS[kind].ownOptions,
     'salt',
     ...ITEM_OPTIONS,
     ...LOAD_OPTIONS,
@@ -57,8 +56,8 @@ export function hasRawParams(kind: Kind, options: Options): boolean {
 }
 
 function readSizing(kind: Kind, options: Options, maxItemBytes: number): Sizing {
-  const { rawNames, readParams } = TABLE_KINDS[kind];
-  if (kind === 'deletable') assertPromiseChosen(options);
+  const { rawNames, readParams, checkOptions } = TABLE_KINDS[kind];
+  checkOptions?.(options);
   if (hasRawParams(kind, options)) {
     refuse(options, [...GOAL_OPTIONS, 'maxAdds'], `with ${rawNames.join(' or ')}. Size it one way`);
     return { params: readParams(options) };

@@ -9,6 +9,7 @@ import {
   TABLE_KINDS,
   tableBytes,
 } from '../kinds/index.js';
+import type { OwnFields } from '../kinds/kind.js';
 import { assertPlausible, encodeHeader, type Header } from '../storage/header.js';
 import { type Body, envelope, type Saved } from '../storage/writer.js';
 import type { TableDefinition } from './definition.js';
@@ -20,9 +21,9 @@ const WRITE_BYTES = 2 ** 20;
 
 /** The fields are the two counts of initial items, the parameters, and any limit of the kind's own. */
 function headerOf(definition: TableDefinition, counters: Counters): Header {
-  const { params, maxSetBits = 0, maxAdds = 0 } = definition;
+  const { params } = definition;
   const shape = kindOf(params).paramNames.map((name): number => Reflect.get(params, name));
-  const own = params.kind === 'deletable' ? [maxAdds, counters.adds] : [maxSetBits];
+  const own = kindOf(params).ownFields?.write({ ...definition, ...counters }) ?? [];
   const fields = [counters.initial, counters.initialStored, ...shape, ...own];
   return { ...definition, ...counters, kind: params.kind, fields };
 }
@@ -35,7 +36,11 @@ function paramsOf(kind: AnyTableKind, values: readonly number[]): FilterParams |
   }
 }
 
-export function describeTable(header: Header): { definition: TableDefinition; counters: Counters } {
+export function describeTable(header: Header): {
+  definition: TableDefinition;
+  counters: Counters;
+  own: OwnFields;
+} {
   const {
     kind: name,
     fields,
@@ -52,27 +57,21 @@ export function describeTable(header: Header): { definition: TableDefinition; co
   const [initial, initialStored, ...shape] = fields;
   const params = paramsOf(kind, shape);
   assertPlausible(params !== undefined);
-  const [limit, adds] = shape.slice(kind.paramNames.length);
-  const deletes = name === 'deletable';
-  const counters = { count, operations, initial, initialStored, adds: deletes ? adds : 0 };
   const { capacity, maxOperations } = header;
-  const isCapped = kind.setBitsCap && capacity !== undefined && maxOperations === undefined;
-  const maxSetBits = isCapped ? limit : undefined;
-  const maxAdds = deletes && maxOperations !== undefined ? limit : undefined;
+  const saved = { capacity, maxOperations, count, operations, initial, initialStored };
+  const own = kind.ownFields ? kind.ownFields.read(shape.slice(kind.paramNames.length), saved) : {};
+  assertPlausible(own !== undefined);
+  const { maxSetBits, maxAdds, adds = 0 } = own;
+  const counters = { count, operations, initial, initialStored, adds };
   const definition: TableDefinition = { ...fixed, params, maxSetBits, maxAdds };
 
   const used = headerOf(definition, counters).fields;
   assertPlausible(fields.every((value, i) => value === (used[i] ?? 0)));
-  assertPlausible(
-    deletes
-      ? initialStored === initial && adds <= operations && count <= initial + adds
-      : initialStored <= Math.min(initial, count),
-  );
-  assertPlausible((maxAdds ?? 0) <= (maxOperations ?? 0));
+  assertPlausible(kind.holdsCopies === true || initialStored <= Math.min(initial, count));
   assertPlausible(maxOperations === undefined || count <= (capacity as number));
   assertPlausible(header.frozen || !kind.isImmutable);
   assertPlausible(kind.isPlausible(definition, count));
-  return { definition, counters };
+  return { definition, counters, own };
 }
 
 function tableBody(snapshot: Snapshot, byteLength: number): Body {

@@ -3,7 +3,7 @@ import { readBudget } from '../bounds/budget.js';
 import { anyWrongAnswer, type Correctness, correctnessOf } from '../bounds/correctness.js';
 import { guessChance, type Privacy, privacyOf } from '../bounds/privacy.js';
 import type { Counters } from '../engine/engine.js';
-import { type FilterParams, honestRate, wordsPerCall } from '../kinds/index.js';
+import { type FilterParams, honestRate, kindOf, wordsPerCall } from '../kinds/index.js';
 import { prfEpsilon } from '../math/prf.js';
 import type { Options } from '../support/validate.js';
 import type { TableDefinition } from './definition.js';
@@ -77,8 +77,8 @@ function withoutRepeats(
   return readings;
 }
 
-/** Deleted items still count: the adversary has seen their tags. */
-function withDeletes(
+/** Every add counts, also of an item that was deleted since: the adversary has seen their tags. */
+function byOwnBound(
   params: FilterParams,
   counters: Counters,
   prfAdvantage: number,
@@ -111,8 +111,8 @@ export function guaranteeOf(
   const prfAdvantage = prfEpsilon(wordsPerCall(params), initial + operations, maxItemBytes);
   const privacyAmong = (items: number): Privacy =>
     privacyOf(prfAdvantage, operations, guessChance(guessability, items));
-  if (params.kind === 'deletable') {
-    const figures = withDeletes(params, counters, prfAdvantage);
+  if (kindOf(params).ownBound) {
+    const figures = byOwnBound(params, counters, prfAdvantage);
     return { ...figures, prfAdvantage, ...privacyAmong(initial + counters.adds) };
   }
   const read: Read = (start, insertions, queries) => ({

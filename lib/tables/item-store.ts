@@ -4,6 +4,7 @@ import type { Packed } from '../items/packed.js';
 import type { Saved } from '../storage/writer.js';
 import type { Options } from '../support/validate.js';
 import type { Guarantee } from './guarantee.js';
+import type { Gauges } from './stats.js';
 
 export interface Progress {
   readonly processed: number;
@@ -56,6 +57,7 @@ export interface ItemStore {
   /** Present when it is kept in a file. */
   readonly recorder?: Recorder;
   status(): FilterStatus;
+  gauges(): Gauges;
   guarantee(guessability: Options): Guarantee;
   /** The saved form, as of now. */
   saved(): Saved;

@@ -5,11 +5,13 @@ import {
   DELETE,
   type Engine,
   type EngineTable,
+  FULL,
   HAS,
   OVER_BUDGET,
   RETIRED,
   type Status,
   type TableConfig,
+  TOO_MANY_COPIES,
   type Verb,
   YES,
 } from '../engine/engine.js';
@@ -35,6 +37,7 @@ import type {
 import type { Recordable, Usage } from './recording.js';
 import { budgetSpent, refusal } from './refusals.js';
 import { assertFits, type BudgetCallback, type LocalSettings } from './settings.js';
+import { type Gauges, shareOf } from './stats.js';
 
 const SLOW_TO_FREE_BYTES = 16 * 2 ** 20;
 
@@ -64,6 +67,9 @@ export class KeyedTable implements Recordable {
   #answerer: Deleter | undefined;
   #frozen: boolean;
   #overBudget = false;
+  #refusals = 0;
+  /** Its count at the last refusal as full, which copies or chosen items can bring on early. */
+  #jammedAt = 0;
 
   constructor(
     definition: TableDefinition,
@@ -191,6 +197,9 @@ export class KeyedTable implements Recordable {
   recover(status: Status): void {
     const { onBudgetExceeded, definition } = this;
     if (status === RETIRED) return;
+    if (status === FULL) this.#jammedAt = this.core.state().count;
+    const isSpent = status === OVER_BUDGET && !onBudgetExceeded;
+    if (isSpent || status === FULL || status === TOO_MANY_COPIES) this.#refusals++;
     if (status !== OVER_BUDGET) throw refusal(status, definition);
     if (!onBudgetExceeded) throw budgetSpent(definition, this.core.state().operations);
     if (this.#overBudget) return;
@@ -235,6 +244,29 @@ export class KeyedTable implements Recordable {
       byteLength: this.byteLength,
       isFull: state.full,
       falsePositiveRate: kindOf(params).stateRate(params, state),
+    };
+  }
+
+  /** How many items it has taken, and about how many it takes in all. */
+  load(): { items: number; room: number } {
+    const { definition } = this;
+    const state = this.core.state();
+    const { items, room } = kindOf(definition.params).load(definition, state);
+    if (state.full) return { items, room: items };
+    if (state.count <= this.#jammedAt && items > 0)
+      return { items, room: Math.min(room, this.#jammedAt) };
+    const { maxCount } = configOf(definition);
+    return { items, room: maxCount < Infinity ? maxCount : room };
+  }
+
+  gauges(): Gauges {
+    const { maxOperations, maxAdds } = this.definition;
+    const { operations, adds, full } = this.core.state();
+    const { items, room } = this.load();
+    return {
+      fill: this.#frozen ? 0 : full ? 1 : shareOf(items, room),
+      budgetUsed: Math.max(shareOf(operations, maxOperations), shareOf(adds, maxAdds)),
+      refusals: this.#refusals,
     };
   }
 

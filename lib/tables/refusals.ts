@@ -2,9 +2,11 @@
 import { FULL, type Status, TOO_LONG, TOO_MANY_COPIES } from '../engine/engine.js';
 import { itemTooLarge } from '../items/item.js';
 import { badOffsets } from '../items/packed.js';
+import { kindOf } from '../kinds/index.js';
 import { BudgetExceededError, FilterFullError } from '../support/errors.js';
 import type { TableDefinition } from './definition.js';
 
+const WHEN_FULL = 'Use a larger capacity, a ScalableBloomFilter or a RotatingFilter.';
 const COPIES = 'The filter holds as many copies of this item as it can';
 
 export const isTooManyCopies = (error: unknown): boolean =>
@@ -13,18 +15,16 @@ export const isTooManyCopies = (error: unknown): boolean =>
 /** For any status but an answer or OVER_BUDGET. */
 export function refusal(status: Status, definition: TableDefinition): Error {
   const { params } = definition;
-  if (status === TOO_MANY_COPIES && params.kind === 'deletable') {
+  const { maxCopies, whenFull = WHEN_FULL } = kindOf(params);
+  if (status === TOO_MANY_COPIES) {
     return new FilterFullError(
-      `${COPIES}, which is at most ${2 * params.slots}. Nothing changed, and it still takes other items. ` +
+      `${COPIES}, which is at most ${maxCopies?.(params)}. Nothing changed, and it still takes other items. ` +
         'Each add stores a copy, so add an item once, or delete it as often.',
     );
   }
   if (status !== FULL) return status === TOO_LONG ? itemTooLarge(definition) : badOffsets();
   return new FilterFullError(
-    'The filter is full: it could not take more and keep its promise. Nothing was lost. ' +
-      (params.kind === 'deletable'
-        ? 'Delete some items, or use a larger capacity. Items with several copies each need much more room than distinct ones.'
-        : 'Use a larger capacity, a ScalableBloomFilter or a RotatingFilter.'),
+    `The filter is full: it could not take more and keep its promise. Nothing was lost. ${whenFull}`,
   );
 }
 

@@ -70,6 +70,11 @@ BatchResult Filter::RunTile(Verb verb, const Block* seeds, const Block* notes, s
 // In a large table, one group's cache misses are served while the next group's AES runs.
 // Only then does it return the table's notes.
 const Block* Filter::SeedTile(const ItemTile& tile, Block* seeds, Block* notes) const {
+  if (tile.count == 1) {
+    prf_.Seed(tile.data + tile.Start(0), tile.Start(1) - tile.Start(0),
+              tile.readable - tile.Start(0), seeds);
+    return nullptr;
+  }
   if (!table_->image().IsLarge()) {
     prf_.Seed(tile, seeds);
     return nullptr;
@@ -100,7 +105,7 @@ BatchResult Filter::Stage(Verb verb, const PackedItems& items, Staging staging, 
     if (verb == Verb::kAdd) {
       answered = table_->ForeseeAdds(prf_.expander(), seeds, tile.count, marks);
     } else {
-      table_->HasMany(prf_.expander(), seeds, tile.count, marks);
+      table_->HasFew(prf_.expander(), seeds, tile.count, marks);
     }
     // A refused add was a query, and counts.
     const size_t wanted = std::min(answered + 1, tile.count);

@@ -126,7 +126,7 @@ void Stack::FindInOlder(const ItemTile& tile, uint8_t* held) const {
     filter.SeedTile(tile, rest.seeds);
     // Closing the gaps costs more than probing a few items too many.
     if (8 * known < count) {
-      filter.table_->HasMany(filter.prf_.expander(), rest.seeds, count, found);
+      filter.table_->HasFew(filter.prf_.expander(), rest.seeds, count, found);
       for (size_t i = 0; i < count; ++i) held[i] |= found[i];
     } else {
       rest.Pick(held, count);

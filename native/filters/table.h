@@ -49,13 +49,18 @@ class Table {
   virtual void DeleteMany(const Expander& /*expander*/, const Block* /*seeds*/, size_t /*count*/,
                           uint8_t* /*out*/) {}
 
+  // HasMany, where there is often just one seed.
+  void HasFew(const Expander& expander, const Block* seeds, size_t count, uint8_t* out) const {
+    if (count != 1) return HasMany(expander, seeds, count, out);
+    out[0] = Has(expander, seeds[0]) ? 1 : 0;
+  }
   // As AddMany, but it changes nothing, and writes 1 for each seed that may change the table.
   size_t ForeseeAdds(const Expander& expander, const Block* seeds, size_t count,
                      uint8_t* out) const {
     if (CanDelete()) {
       std::memset(out, 1, count);
     } else {
-      HasMany(expander, seeds, count, out);
+      HasFew(expander, seeds, count, out);
       for (size_t i = 0; i < count; ++i) out[i] ^= 1U;
     }
     return IsFull() ? static_cast<size_t>(std::find(out, out + count, 1) - out) : count;

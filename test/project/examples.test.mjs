@@ -117,3 +117,29 @@ it('the crawler skips no page, and repeats at most one for each kill', async () 
   expect([exits, new Set(fetched).size]).toEqual([[null, null, null, 0], 300]);
   expect(fetched.length).toBeLessThanOrEqual(303);
 });
+
+it('the metrics example crosses its alert rule before the first refusal', async () => {
+  const { url, ask } = await service('metrics', [join(temporaryFolder(), 'f.kf')], {
+    CAPACITY: 20,
+  });
+  const scrape = async () => {
+    const lines = (await (await fetch(`${url}metrics`)).text()).matchAll(
+      /^(\w+)\{filter="events"\} (.+)$/gm,
+    );
+    return Object.fromEntries(Array.from(lines, ([, name, value]) => [name, Number(value)]));
+  };
+  const rules = readFileSync(join(root, 'examples/alerts.yml'), 'utf8');
+  const threshold = Number(/keyed_filter_fill_ratio > (.+)/.exec(rules)[1]);
+  let sent = 0;
+  while ((await scrape()).keyed_filter_fill_ratio <= threshold)
+    expect(await ask({ 'x-event': sent++ })).toBe(204);
+  expect(sent).toBe(33);
+  while ((await ask({ 'x-event': sent++ })) === 204);
+  expect(await scrape()).toMatchObject({
+    keyed_filter_refusals_total: 1,
+    keyed_filter_operations_total: 41,
+    keyed_filter_fill_ratio: 1,
+  });
+  const text = await (await fetch(`${url}metrics`)).text();
+  for (const name of rules.match(/keyed_filter_\w+/g)) expect(text).toContain(`# TYPE ${name} `);
+});

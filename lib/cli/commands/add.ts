@@ -1,4 +1,4 @@
-import { DeletableFilter } from '../../filters/deletable.js';
+import { kindOf } from '../../kinds/index.js';
 import { type EditFlags, openEdit } from '../edit.js';
 import { explainRefusal, reportIntake } from '../intake.js';
 import { Repeats } from '../repeats.js';
@@ -6,7 +6,8 @@ import { Repeats } from '../repeats.js';
 export async function add(file: string, inputs: string[], flags: EditFlags): Promise<void> {
   const { filter, list, items, save } = await openEdit(file, inputs, flags, 'Adding');
   const before = filter.count;
-  const repeats = filter instanceof DeletableFilter ? new Repeats() : undefined;
+  const repeats =
+    'params' in filter && kindOf(filter.params).holdsCopies ? new Repeats() : undefined;
   for await (const batch of items) {
     const answers = await filter.addManyAsync(batch).catch(explainRefusal);
     repeats?.see(answers);

@@ -4,13 +4,13 @@ import { type Filter, TRUSTED } from '../../filters/filter.js';
 import { TABLE_CLASSES } from '../../filters/load.js';
 import type { ItemRules } from '../../items/item.js';
 import type { Items } from '../../items/packed.js';
-import type { Kind } from '../../kinds/index.js';
+import { KINDS, type Kind, OWN_OPTIONS, TABLE_KINDS } from '../../kinds/index.js';
 import type { Batch } from '../../lists/batch.js';
 import type { ListOptions } from '../../lists/options.js';
 import { ListReader } from '../../lists/reader.js';
 import type { ListSource } from '../../lists/sources.js';
 import { readName } from '../../storage/name.js';
-import { CliError } from '../failure.js';
+import { CliError, withFlags } from '../failure.js';
 import { isSavedFilter, type NameFlags } from '../filter-file.js';
 import {
   findSources,
@@ -85,16 +85,14 @@ async function firstLook(
 }
 
 function checkKindFlags(flags: BuildFlags): void {
-  const { kind, capacity, maxBuildBytes, tempDir, maxOperations, maxAdds, trustedDeletes } = flags;
-  if (kind !== 'deletable' && (maxAdds ?? trustedDeletes) !== undefined) {
-    throw new CliError('--max-adds and --trusted-deletes go only with --kind deletable.');
+  const { kind, capacity, maxBuildBytes, tempDir } = flags;
+  const { ownOptions, checkOptions } = TABLE_KINDS[kind];
+  const foreign = OWN_OPTIONS.find((name) => name in flags && !ownOptions.includes(name));
+  if (foreign !== undefined) {
+    const takers = KINDS.filter((each) => TABLE_KINDS[each].ownOptions.includes(foreign));
+    throw new CliError(withFlags(`\`${foreign}\` goes only with --kind ${takers.join(' or ')}.`));
   }
-  if (kind === 'deletable' && (maxOperations === undefined) === !trustedDeletes) {
-    throw new CliError(
-      'A deletable filter needs one of two promises. Pass --max-operations if anyone could make you delete an item ' +
-        'that was never added, or --trusted-deletes if you delete only what you added, once for each add.',
-    );
-  }
+  checkOptions?.({ ...flags });
   if (kind !== 'static' && (maxBuildBytes ?? tempDir) !== undefined) {
     throw new CliError('--max-build-bytes and --temp-dir go only with --kind static.');
   }
@@ -108,9 +106,11 @@ async function buildFillable(
   options: object,
   flags: BuildFlags,
 ): Promise<Filter> {
-  const { kind, frozen, maxAdds, trustedDeletes } = flags;
-  const repeats = kind === 'deletable' ? new Repeats() : undefined;
-  const all = { ...options, frozen, ...(repeats && { maxAdds, trustedDeletes }) };
+  const { kind, frozen } = flags;
+  const { holdsCopies, ownOptions } = TABLE_KINDS[kind];
+  const repeats = holdsCopies && new Repeats();
+  const own = Object.entries(flags).filter(([name]) => ownOptions.includes(name));
+  const all = { ...options, frozen, ...Object.fromEntries(own) };
   const table = await buildTableAsync(kind, items, all, (answers) => repeats?.see(answers));
   const filter = new TABLE_CLASSES[kind](TRUSTED, table);
   repeats?.conclude(filter);

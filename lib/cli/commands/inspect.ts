@@ -21,6 +21,7 @@ export async function inspect(
   const saved = await about(file, loadHeader(file));
   const filter = key && (await openFilter(file, key, flags));
   const header = filter && saved.hasJournal ? { ...saved, ...countersOf(filter) } : saved;
+  const stats = filter?.stats();
   const salt = Buffer.from(header.salt).toString('hex');
   const { size } = await stat(file);
   const row = <T>(
@@ -46,18 +47,23 @@ export async function inspect(
     ...row('capacity', header.capacity, formatCount),
     ...row('promised rate', header.falsePositiveRate, formatChance),
     ...row('rate now', filter?.falsePositiveRate, formatChance),
+    ...row('fill', stats?.fill, (fill) => `${(100 * fill).toFixed(1)}%`),
     ['operations', formatCount(header.operations)],
     ...row('max operations', header.maxOperations, formatCount),
     ...row('adds', header.adds, formatCount),
     ...row('max adds', header.maxAdds, formatCount),
     ...row(
       'deletes',
-      header.kind === 'deletable' && header.maxAdds === undefined ? 'trusted' : undefined,
+      header.adds !== undefined && header.maxAdds === undefined ? 'trusted' : undefined,
     ),
     ['max item bytes', formatCount(header.maxItemBytes)],
     ['normalize', header.normalize.join(', ') || 'none'],
     ['frozen', header.frozen ? 'yes' : 'no'],
   ]);
-  const state = { fileBytes: size, currentFalsePositiveRate: filter?.falsePositiveRate };
+  const state = {
+    fileBytes: size,
+    currentFalsePositiveRate: stats?.falsePositiveRate,
+    fill: stats?.fill,
+  };
   await report(flags, { verified: filter !== undefined, ...header, salt, ...state }, table);
 }

@@ -1,4 +1,3 @@
-import { readMaxAdds } from '../../bounds/deletion.js';
 import { type Plan, plan as planTable } from '../../bounds/plan.js';
 import { type FilterParams, KINDS, kindOf, TABLE_KINDS } from '../../kinds/index.js';
 import { formatCount } from '../../support/numbers.js';
@@ -26,7 +25,7 @@ function describePromise(capacity: number, rate: number, maxOperations?: number)
 
 export function plan(flags: SizingFlags & { capacity: number }): Promise<void> {
   const { capacity, rate, maxOperations, maxAdds, maxItemBytes } = flags;
-  if (maxAdds !== undefined) readMaxAdds({ maxAdds }, maxOperations);
+  for (const kind of KINDS) TABLE_KINDS[kind].readMaxAdds?.({ maxAdds }, maxOperations);
   const plans = KINDS.map((kind): Plan | Error => {
     try {
       return planTable({
@@ -35,7 +34,7 @@ export function plan(flags: SizingFlags & { capacity: number }): Promise<void> {
         falsePositiveRate: rate,
         maxOperations,
         maxItemBytes,
-        ...(kind === 'deletable' && { maxAdds }),
+        ...(TABLE_KINDS[kind].readMaxAdds && { maxAdds }),
       });
     } catch (error) {
       return error as Error;
@@ -59,11 +58,9 @@ export function plan(flags: SizingFlags & { capacity: number }): Promise<void> {
     ),
   );
   const promise = describePromise(capacity, rate, maxOperations);
-  const limits =
-    'A static filter takes no adds.\nA deletable one keeps that promise ' +
-    (maxOperations === undefined
-      ? 'only if you delete nothing but what you added.'
-      : `whatever is deleted, if at most ${formatCount(maxAdds ?? maxOperations)} of the calls are adds (--max-adds).`);
+  const limits = Object.values(TABLE_KINDS)
+    .flatMap(({ title, caveat }) => (caveat ? [`A ${title} filter ${caveat(flags)}`] : []))
+    .join('\n');
   const refusals = plans.filter((each) => each instanceof Error).map(describeFailure);
   const byKind = plans.map((each, i) => [
     KINDS[i],

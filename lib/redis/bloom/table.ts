@@ -5,6 +5,7 @@ import { ADD } from '../../engine/engine.js';
 import { scaleAt } from '../../engine/js/words.js';
 import { type BloomParams, bloom } from '../../kinds/bloom.js';
 import type { Options } from '../../support/validate.js';
+import { shareOf } from '../../tables/stats.js';
 import type { Layout, RemoteKind, RemoteTable, ShardRequest } from '../kind.js';
 import type { RedisStatus } from '../options.js';
 import { allocatedBytes, MAX_SHARD_BYTES } from '../sharding.js';
@@ -64,17 +65,20 @@ class RemoteBloom implements RemoteTable {
     return answers;
   }
 
-  async status(): Promise<RedisStatus> {
-    const { shards, bits, hashes } = this.shards.layout;
-    let [count, rates, isFull] = [0, 0, false];
+  async status(): Promise<RedisStatus & { fill: number }> {
+    const { shards, bits, hashes, maxSetBits } = this.shards.layout;
+    const shape = { params: { kind: 'bloom', bits, hashes } as const, maxSetBits };
+    let [count, rates, fill, isFull] = [0, 0, 0, false];
     for (const [shard, reply] of (await this.shards.runOnAll(BLOOM_STATE)).entries()) {
       const [setBits, added] = reply.split(' ').map(Number);
       this.#setBits[shard] = setBits;
       count += added;
       rates += (setBits / bits) ** hashes;
+      const { items, room } = bloom.load(shape, { count: added, occupied: setBits });
+      fill = Math.max(fill, shareOf(items, room));
       isFull ||= this.room(shard) < 1;
     }
-    return { count, falsePositiveRate: rates / shards, isFull };
+    return { count, falsePositiveRate: rates / shards, isFull, fill };
   }
 }
 

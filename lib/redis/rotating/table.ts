@@ -1,7 +1,7 @@
 // A rotating filter in Redis. An item's shard never changes, so one atomic script sees both of its
 // generations. Each generation has a PRF of its own, whose input is the item's seed.
 
-import { ADD, type Engine, type Prf } from '../../engine/engine.js';
+import { ADD, type Engine, type Prf, SEED_BYTES } from '../../engine/engine.js';
 import { scaleAt } from '../../engine/js/words.js';
 import type { Packed } from '../../items/packed.js';
 import { type FilterKey, retainKey, withMaterial } from '../../keys/key.js';
@@ -28,7 +28,6 @@ export interface RotatingLayout extends Layout, BucketShape {
   readonly maxAgeMs: number;
 }
 
-const SEED_BYTES = 16;
 /** The shards' generations differ only around a turn, or after their servers' clocks have jumped. */
 const KEPT_PRFS = 16;
 
@@ -143,9 +142,9 @@ class RemoteRotation implements RemoteTable {
     return answers;
   }
 
-  async status(): Promise<RedisStatus> {
+  async status(): Promise<RedisStatus & { fill: number }> {
     const { layout } = this.shards;
-    let [count, tags, isFull] = [0, 0, false];
+    let [count, tags, fill] = [0, 0, 0];
     for (const [shard, reply] of (
       await this.shards.runOnAll(ROTATING_STATE, [`${layout.maxAgeMs}`])
     ).entries()) {
@@ -154,9 +153,14 @@ class RemoteRotation implements RemoteTable {
       if (lane.isIdle) Object.assign(lane, { generation, stored });
       count += added;
       tags += stored + earlier;
-      isFull ||= stored >= layout.shardCapacity;
+      fill = Math.max(fill, stored / layout.shardCapacity);
     }
-    return { count, falsePositiveRate: (tags / layout.shards) * matchChance(layout), isFull };
+    return {
+      count,
+      falsePositiveRate: (tags / layout.shards) * matchChance(layout),
+      isFull: fill >= 1,
+      fill,
+    };
   }
 
   close(): void {

@@ -1,34 +1,23 @@
-// The bound for a table that deletes, which Theorem 1 does not cover. docs/security.md has the argument.
-import { type FilterParams, kindOf, wordsPerCall } from '../kinds/index.js';
+// What deleting adds to a table: a promise to choose, a budget of adds, and a bound of its own.
+import { WORD } from '../math/prf.js';
 import { rangeError, typeError } from '../support/errors.js';
 import { flag, type Options, optionalInteger, refuse } from '../support/validate.js';
-import type { Allowance } from './budget.js';
+import { type BucketShape, tagChance } from './buckets.js';
+import type { Calls } from './kind.js';
 
 export const DELETION_OPTIONS: readonly string[] = ['trustedDeletes', 'maxAdds'];
 
-/** `calls` are all that name an item, initial ones too, and `adds` those among them that would store it. */
-export interface Calls {
-  readonly calls: number;
-  readonly adds: number;
-}
-
-/** The chance that any answer differs from an exact multiset's: a union over the pairs with an added item. */
+/**
+ * The chance that any answer differs from an exact multiset's: a union over the pairs with an added
+ * item, of the chance that the table cannot tell the two apart. docs/internals/proofs.md has the argument.
+ */
 export function anyCollision(
-  params: FilterParams,
+  { buckets, tagBits }: BucketShape,
   epsilon: number,
   { calls, adds }: Calls,
 ): number {
-  const chance = kindOf(params).collisionChance?.(params) ?? 1;
+  const chance = 2 * (1 / buckets + 1 / WORD) * tagChance(tagBits);
   return Math.min(1, epsilon + chance * adds * (calls - adds / 2));
-}
-
-/** The same for a budget, whose queries include deletes, and for `extra` queries after it. */
-export function collisionWithin(params: FilterParams, budget: Allowance, extra: number): number {
-  const { initial, operations, insertions = operations } = budget;
-  return anyCollision(params, budget.epsilon(wordsPerCall(params)), {
-    calls: initial + operations + extra,
-    adds: initial + insertions,
-  });
 }
 
 /** Undefined without `maxOperations`. */
@@ -56,7 +45,7 @@ export function assertPromiseChosen(options: Options): void {
   throw typeError(
     'ERR_INVALID_ARG_VALUE',
     'Pass maxOperations if anyone could make you delete an item that was never added, since ' +
-      "that could otherwise remove someone else's. Pass trustedDeletes: true, for a smaller " +
+      "that could otherwise remove someone else's. Set trustedDeletes, for a smaller " +
       'table, if you delete only what you added, once for each add.',
   );
 }

@@ -1,0 +1,43 @@
+# Prometheus alert rules for the metrics of metrics.mjs.
+groups:
+  - name: keyed-filters
+    rules:
+      - alert: FilterFillingUp
+        expr: keyed_filter_fill_ratio > 0.8
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.filter }} will soon refuse new items. Raise its capacity."
+      - alert: FilterRefusing
+        expr: increase(keyed_filter_refusals_total[5m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.filter }} is refusing calls."
+      # A rotating filter renews its budget at each turn, so leave those out of this rule.
+      - alert: FilterBudgetLow
+        expr: keyed_filter_budget_used_ratio > 0.8
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.filter }} has spent most of its budget. Build a new one."
+      - alert: FilterNotSyncing
+        expr: deriv(keyed_filter_unsynced_bytes[5m]) > 0 and min_over_time(keyed_filter_unsynced_bytes[5m]) > 1e6
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.filter }} is not reaching the disk."
+      - alert: FilterReloadFailing
+        expr: keyed_filter_failed_reloads > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.filter }} cannot load its new file, and answers from the old one."
+      - alert: FilterStale
+        expr: time() - keyed_filter_loaded_timestamp_seconds > 2 * 86400
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.filter }} has had no new file for two days. Check the nightly build."
+      - alert: FilterUnreadable
+        expr: keyed_filter_up == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.filter }} does not answer."
