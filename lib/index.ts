@@ -35,6 +35,13 @@ export type {
 export { RotatingFilter } from './filters/rotating.js';
 export { ScalableBloomFilter } from './filters/scalable.js';
 export { StaticFilter } from './filters/static.js';
+export type { ReadonlyFilter } from './filters/view.js';
+export {
+  type WatchedFilter,
+  type WatchedStats,
+  type WatchOptions,
+  watchFilter,
+} from './filters/watch.js';
 export type { Item } from './items/item.js';
 export type { Normalization } from './items/normalize.js';
 export type { Items, PackedItems } from './items/packed.js';
@@ -54,6 +61,7 @@ export {
   FilterFrozenError,
   FilterFullError,
   FilterLockedError,
+  ReloadRefusedError,
   UnsupportedVersionError,
   WrongKeyError,
 } from './support/errors.js';

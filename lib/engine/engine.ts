@@ -162,6 +162,16 @@ export const BUSY = 1;
 export const NO_LOCKS = 2;
 export type LockOutcome = typeof LOCKED | typeof BUSY | typeof NO_LOCKS;
 
+/** A whole file in memory that processes share. Nobody may change the file meanwhile. */
+export interface Mapping {
+  /** Returns how many bytes there were. */
+  read(offset: number, target: Uint8Array): number;
+  /** A new table takes these bytes for its own, and can then only be queried. `restore` just counts them. */
+  lendTo(table: EngineTable, offset: number): void;
+  /** It lasts as long as any table that it was lent to. */
+  close(): void;
+}
+
 /** `material` is K1, K2 and the authentication key. The caller wipes it afterwards. */
 export interface Engine {
   readonly name: EngineName;
@@ -200,4 +210,5 @@ export interface Engine {
   promptCollection?(): void;
   /** Never waits. The system drops the lock when the file is closed, however its process ends. */
   lockFile?(fd: number, mode: LockMode): LockOutcome;
+  mapFile?(fd: number): Mapping;
 }

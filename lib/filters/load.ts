@@ -10,7 +10,7 @@ import {
 import { MAX_HEADER_BYTES } from '../storage/header.js';
 import { loadFile, readStart } from '../storage/load-file.js';
 import type { FilePath } from '../storage/paths.js';
-import { decodeBytes, decodeStream, peekHead } from '../storage/reader.js';
+import { decodeBytes, decodeStream, type Head, peekHead } from '../storage/reader.js';
 import { viewBytes } from '../support/bytes.js';
 import { keyedDecoder } from '../tables/decode.js';
 import { describeTable } from '../tables/format.js';
@@ -20,7 +20,7 @@ import { DeletableFilter } from './deletable.js';
 import { TRUSTED } from './filter.js';
 import type { RotatingLoadOptions } from './layered-options.js';
 import { decodeFilter, type Opener } from './loaders.js';
-import type { AbortOptions, LoadOptions } from './options.js';
+import type { AbortOptions, LoadOptions, MappingOptions } from './options.js';
 import { type RotatingFilter, rotatingOpener } from './rotating.js';
 import { type ScalableBloomFilter, scalableOpener } from './scalable.js';
 import { StaticFilter } from './static.js';
@@ -77,12 +77,17 @@ const OPENERS: readonly Opener<AnyFilter>[] = [
   rotatingOpener,
 ];
 
-const anyKind = keyedDecoder<AnyFilter>(
-  [...new Set(OPENERS.flatMap(({ options }) => options))],
-  (head, context) => {
-    const opener = OPENERS.find(({ kind }) => kind === head.header.kind) as Opener<AnyFilter>;
-    return decodeFilter(opener, head, context);
-  },
+/** @internal */
+export const ANY_OPTIONS: readonly string[] = [
+  ...new Set(OPENERS.flatMap(({ options }) => options)),
+];
+
+/** @internal */
+export const openerFor = ({ header }: Head): Opener<AnyFilter> =>
+  OPENERS.find(({ kind }) => kind === header.kind) as Opener<AnyFilter>;
+
+const anyKind = keyedDecoder<AnyFilter>(ANY_OPTIONS, (head, context) =>
+  decodeFilter(openerFor(head), head, context),
 );
 
 /** Opens what `serialize` returned, whichever kind it is. */
@@ -90,10 +95,10 @@ export function deserializeFilter(bytes: Uint8Array, options: AnyLoadOptions): A
   return decodeBytes(bytes, options, anyKind);
 }
 
-/** Opens what `save` wrote, whichever kind it is. */
+/** Reads what `save` or `open` wrote, whichever kind it is. */
 export function loadFilter(
   path: FilePath,
-  options: AnyLoadOptions & AbortOptions,
+  options: AnyLoadOptions & AbortOptions & MappingOptions,
 ): Promise<AnyFilter> {
   return loadFile(path, options, anyKind);
 }

@@ -9,13 +9,13 @@ import { type Decoding, decodeBytes, decodeStream, type Head } from '../storage/
 import { type Context, type Decoded, keyedDecoder } from '../tables/decode.js';
 import type { Recordable } from '../tables/recording.js';
 import type { Filter } from './filter.js';
-import type { AbortOptions } from './options.js';
+import type { AbortOptions, MappingOptions } from './options.js';
 
 export interface Loaders<Self, Options> {
   /** Opens what `serialize` returned. Any damage is refused. */
   deserialize(bytes: Uint8Array, options: Options): Self;
   /** Reads what `save` or `open` wrote into a filter of its own, in memory. Any damage is refused. */
-  load(path: FilePath, options: Options & AbortOptions): Promise<Self>;
+  load(path: FilePath, options: Options & AbortOptions & MappingOptions): Promise<Self>;
   /** Opens what `toStream` gave. Any damage is refused. */
   fromStream(stream: AsyncIterable<Uint8Array>, options: Options & AbortOptions): Promise<Self>;
 }
@@ -41,7 +41,7 @@ export function* decodeStore<Store extends Recordable>(
   assertKind(kind, opener.kind);
   const { store, seal } = yield* opener.decode(head, context);
   const replayed = hasJournal ? yield* replay(store, seal, context) : undefined;
-  return { store, headKeyId: keyId, replayed };
+  return { store, headKeyId: keyId, tag: seal.tag, replayed };
 }
 
 /** @internal */

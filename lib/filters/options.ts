@@ -119,6 +119,16 @@ export interface AbortOptions {
   readonly signal?: AbortSignal;
 }
 
+export interface MappingOptions {
+  /**
+   * Keeps the table in memory once, however many processes of this user load it. The filter is then
+   * read-only. For Bloom, cuckoo, static and deletable filters, on the native engine.
+   */
+  readonly mapped?: boolean;
+  /** Where the copy that is mapped goes. All the processes need the same. Default `os.tmpdir()`. */
+  readonly tempDir?: FilePath;
+}
+
 export interface SaveOptions extends AbortOptions {
   /** The file's permissions, whatever the umask. Default `0o600`. On Windows it keeps nobody out. */
   readonly mode?: number;

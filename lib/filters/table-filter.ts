@@ -11,6 +11,7 @@ export function tableOf(filter: unknown): KeyedTable {
 
 /** A filter with one table. */
 export abstract class TableFilter<Params extends FilterParams> extends Filter {
+  /** The shape of its table. */
   get params(): Params {
     return tableOf(this).definition.params as Params;
   }
@@ -25,12 +26,14 @@ export abstract class TableFilter<Params extends FilterParams> extends Filter {
     return tableOf(this).definition.capacity;
   }
 
+  /** How many calls its promise covers, if it has a budget. */
   get maxOperations(): number | undefined {
     return tableOf(this).definition.maxOperations;
   }
 
+  /** Whether it refuses every add: it was built frozen, is static, or is mapped. */
   get isFrozen(): boolean {
-    return tableOf(this).definition.frozen;
+    return tableOf(this).isFrozen;
   }
 
   /** A copy of the table: the paper's Reveal. Without the key it shows only about how full it is. */

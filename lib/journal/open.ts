@@ -18,6 +18,8 @@ import { Successor } from './successor.js';
 export interface Loaded<Store> {
   readonly store: Store;
   readonly headKeyId: string;
+  /** The saved filter's final tag. */
+  readonly tag: Uint8Array;
   /** Absent if the file has no journal. */
   readonly replayed?: Replayed;
 }

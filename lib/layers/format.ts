@@ -118,6 +118,7 @@ export function* decodeLayers(
   rules: LayerRules,
 ): Decoding<StoredStack & { seal: Seal }> {
   const { header } = head;
+  assertPlausible(context.shared === undefined);
   const authKey = authKeyFor(header, labelOf(header.kind), context.local.key);
   const mac = openEnvelope(head, authKey, context.name);
   const [layerCount, ...fields] = header.fields;

@@ -13,6 +13,8 @@ import { LayerStack, type StackDefinition } from './stack.js';
 
 /** Layer i has (1 - r) r^i of the rate, which sums to at most all of it. */
 const TIGHTENING = 0.85;
+/** Where no limit is known, `fill` reckons with this one. */
+const LARGEST_BYTES = 2 ** 38;
 
 export class Growth extends LayerStack {
   /** The maxBytes that the caller gave, which is saved; or 0. */
@@ -57,7 +59,7 @@ export class Growth extends LayerStack {
     for (let index = loads.length; roundFill(items / room) > 0; index++) {
       const sizing = this.#sizingOf(index);
       bytes += tableBytes(sizing.params);
-      if (bytes > this.local.maxBytes) break;
+      if (bytes > Math.min(this.local.maxBytes, LARGEST_BYTES)) break;
       room += kindOf(sizing.params).load(sizing, { count: 0, occupied: 0 }).room;
     }
     return shareOf(items, room);

@@ -456,6 +456,12 @@ export abstract class LayerStack implements Recordable {
     return saveLayers(header, this.authKey as KeyObject, stored);
   }
 
+  discard(): void {
+    this.halt();
+    for (const { table } of this.layers) table.discard();
+    this.close();
+  }
+
   close(): void {
     this.#addingTo = undefined;
     this.halt();

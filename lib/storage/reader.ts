@@ -2,6 +2,7 @@
 // bytes it can take next and is resumed with at least one, so one serves buffers, files and streams.
 import { createHmac, type Hmac, type KeyObject, timingSafeEqual } from 'node:crypto';
 import { types } from 'node:util';
+import type { Mapping } from '../engine/engine.js';
 import { deriveAuthKey, type FilterKey } from '../keys/key.js';
 import { consume, readSignal, throwIfAborted } from '../support/abort.js';
 import { viewBytes } from '../support/bytes.js';
@@ -29,6 +30,8 @@ export interface Input {
   readonly size: number;
   /** The file that it comes from, if any. */
   readonly path?: string;
+  /** Present if the input is in memory that a table can borrow. It must `release` it in the end. */
+  readonly shared?: { readonly mapping: Mapping; release(): void };
   /** What to close if decoding fails. */
   readonly opened: { close(): void }[];
 }
@@ -151,22 +154,28 @@ function* decodeWhole<T>(decode: Decode<T>, input: Input): Decoding<T> {
 /** One load: its checked options, and the cleaning up if it fails. */
 export class Load<T> {
   readonly signal: AbortSignal | undefined;
+  readonly options: Options;
   readonly #decode: Decode<T>;
   readonly #opened: Input['opened'] = [];
 
   constructor(decoder: Decoder<T>, options: unknown, extraOptions: readonly string[]) {
     const given = readOptions(options, [...decoder.options, ...extraOptions]);
+    this.options = given;
     this.#decode = decoder.prepare(given);
     this.signal = readSignal(given.signal);
     throwIfAborted(this.signal);
   }
 
-  start(size: number, path?: string): Feed<T> {
-    return new Feed(decodeWhole(this.#decode, { size, path, opened: this.#opened }));
+  start(size: number, path?: string, shared?: Input['shared']): Feed<T> {
+    return new Feed(decodeWhole(this.#decode, { size, path, shared, opened: this.#opened }));
+  }
+
+  undo(): void {
+    for (const resource of this.#opened.splice(0)) resource.close();
   }
 
   fail(error: unknown): never {
-    for (const resource of this.#opened) resource.close();
+    this.undo();
     throw error;
   }
 }

@@ -76,6 +76,12 @@ export class FilterLockedError extends FilterError {
   readonly code = 'ERR_FILTER_LOCKED';
 }
 
+/** A watched filter's `accept` turned down a new file. */
+export class ReloadRefusedError extends FilterError {
+  override readonly name = 'ReloadRefusedError';
+  readonly code = 'ERR_RELOAD_REFUSED';
+}
+
 /** No filter is stored in Redis under that name. */
 export class FilterNotFoundError extends FilterError {
   override readonly name = 'FilterNotFoundError';

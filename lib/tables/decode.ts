@@ -2,7 +2,7 @@
 import { type FilterKey, requireKey } from '../keys/key.js';
 import { kindOf, labelOf, tableBytes } from '../kinds/index.js';
 import type { Reveal } from '../kinds/kind.js';
-import { corrupt } from '../storage/header.js';
+import { corrupt, TAG_BYTES } from '../storage/header.js';
 import { readName } from '../storage/name.js';
 import {
   authKeyFor,
@@ -86,8 +86,15 @@ export function* decodeTable(
   const mac = openEnvelope(head, binding ? binding(authKey) : authKey, context.name);
   const size = tableBytes(definition.params);
   if (size + ENVELOPE_BYTES > context.size) throw truncated();
+  if (context.shared && head.header.hasJournal) throw corrupt('it changed while it was read');
   const table = KeyedTable.open(definition, local);
   context.opened.push(table);
+  if (context.shared) {
+    if (head.bytes.length + size + TAG_BYTES > context.size) throw truncated();
+    context.shared.mapping.lendTo(table.core, head.bytes.length);
+    table.makeReadOnly();
+    table.whenDone(context.shared.release);
+  }
   for (let at = 0; at < size; ) {
     const piece = yield Math.min(size - at, READ_BYTES);
     mac.update(piece);

@@ -61,6 +61,8 @@ export interface ItemStore {
   guarantee(guessability: Options): Guarantee;
   /** The saved form, as of now. */
   saved(): Saved;
+  /** Closes it without holding up the event loop. */
+  discard(): void;
   close(): void;
 }
 

@@ -41,6 +41,9 @@ import { type Gauges, shareOf } from './stats.js';
 
 const SLOW_TO_FREE_BYTES = 16 * 2 ** 20;
 
+/** Made on first use, since some runtimes have none. */
+let collected: FinalizationRegistry<() => void> | undefined;
+
 export function configOf(definition: TableDefinition, fullAtCapacity = false): TableConfig {
   const {
     params,
@@ -59,13 +62,13 @@ export class KeyedTable implements Recordable {
   readonly engine: Engine;
   readonly onBudgetExceeded: BudgetCallback | undefined;
   readonly background: ItemStore['background'];
-  onClose: (() => void) | undefined;
   recorder: Recorder | undefined;
   readonly time = undefined;
   #core: EngineTable | undefined;
   /** The core, or a journal in front of it. */
   #answerer: Deleter | undefined;
   #frozen: boolean;
+  readonly #cleanups: (() => void)[] = [];
   #overBudget = false;
   #refusals = 0;
   /** Its count at the last refusal as full, which copies or chosen items can bring on early. */
@@ -129,9 +132,31 @@ export class KeyedTable implements Recordable {
     const core = this.#answerer;
     if (core === undefined) throw closedError();
     if (verb !== HAS && this.#frozen) {
-      throw new FilterFrozenError('This filter is frozen. Build a new one to change its items.');
+      const why = this.definition.frozen ? 'frozen' : 'mapped, and so read-only';
+      throw new FilterFrozenError(`This filter is ${why}. Build a new one to change its items.`);
     }
     return core;
+  }
+
+  get isFrozen(): boolean {
+    return this.#frozen;
+  }
+
+  /** For this object alone: copies of it take adds. */
+  makeReadOnly(): void {
+    this.#frozen = true;
+  }
+
+  /** `cleanup` runs once it is closed or collected. */
+  whenDone(cleanup: () => void): void {
+    this.#cleanups.push(cleanup);
+    collected ??= new FinalizationRegistry((each) => each());
+    collected.register(this, cleanup, this);
+  }
+
+  #cleanUp(): void {
+    collected?.unregister(this);
+    for (const cleanup of this.#cleanups.splice(0)) cleanup();
   }
 
   assertUsable(verb: Verb): void {
@@ -315,7 +340,11 @@ export class KeyedTable implements Recordable {
   /** Closes it without holding up the event loop, if it is large. */
   discard(): void {
     const { core } = this;
-    if (core.closeInBackground && this.byteLength >= SLOW_TO_FREE_BYTES) core.closeInBackground();
+    if (core.closeInBackground && this.byteLength >= SLOW_TO_FREE_BYTES) {
+      // A mapped copy that is removed first is freed with the mapping, on the other thread.
+      this.#cleanUp();
+      core.closeInBackground();
+    }
     this.close();
   }
 
@@ -326,7 +355,7 @@ export class KeyedTable implements Recordable {
       this.#core?.close();
       this.#core = undefined;
       this.#answerer = undefined;
-      this.onClose?.();
+      this.#cleanUp();
     }
   }
 }

@@ -33,9 +33,9 @@ export function share(table: KeyedTable): SharedHandle {
   let token = tokens.get(table);
   if (token === undefined) {
     token = randomBytes(16).toString('hex');
-    core.share(token, JSON.stringify(definition));
+    core.share(token, JSON.stringify({ ...definition, isReadOnly: table.isFrozen }));
     tokens.set(table, token);
-    table.onClose = () => tokens.delete(table);
+    table.whenDone(() => tokens.delete(table));
   }
   return { kind: definition.params.kind, token };
 }
@@ -57,12 +57,16 @@ export function attach(kind: Kind, handle: unknown, options: Options): KeyedTabl
         'keep the filter open until the other thread has attached.',
     );
   }
-  const definition: TableDefinition = JSON.parse(found.description);
+  const { isReadOnly, ...definition }: TableDefinition & { isReadOnly: boolean } = JSON.parse(
+    found.description,
+  );
   try {
     assertKind(definition.params.kind, kind);
   } catch (error) {
     found.table.close();
     throw error;
   }
-  return new KeyedTable(definition, engine, found.table, callback);
+  const table = new KeyedTable(definition, engine, found.table, callback);
+  if (isReadOnly) table.makeReadOnly();
+  return table;
 }

@@ -127,6 +127,18 @@ std::shared_ptr<SeedSet> Arguments::OpenSeeds(size_t index) const {
   return resource.seeds;
 }
 
+Filter& Arguments::UnsharedFilter(size_t index) const {
+  const std::shared_ptr<Filter>& filter = OpenFilter(index).filter;
+  Require(filter.use_count() == 1 && !filter->IsConcurrent(), "Expected a new filter");
+  return *filter;
+}
+
+std::shared_ptr<const Mapping> Arguments::OpenMapping(size_t index) const {
+  const Resource& resource = Lookup(index);
+  Require(resource.mapping != nullptr, "Expected an open mapping");
+  return resource.mapping;
+}
+
 Napi::Value Arguments::Adopt(Resource resource) const {
   Require(info_[0].IsObject(), "The owner must be an object");
   return Napi::Number::New(env(), resources().Adopt(env(), info_[0], std::move(resource)));

@@ -59,11 +59,14 @@ class Arguments {
   }
 
   Resource& OpenFilter(size_t index) const;
+  // One that no other thread, stack or snapshot can reach.
+  Filter& UnsharedFilter(size_t index) const;
   const Target& OpenTarget(size_t index) const;
   Stack& OpenStack(size_t index) const;
   FilterSnapshot& OpenSnapshot(size_t index) const;
   const Prf& OpenPrf(size_t index) const;
   std::shared_ptr<SeedSet> OpenSeeds(size_t index) const;
+  std::shared_ptr<const Mapping> OpenMapping(size_t index) const;
 
   // Hands `resource` to the object in argument 0, and returns its id.
   Napi::Value Adopt(Resource resource) const;

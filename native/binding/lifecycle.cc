@@ -139,6 +139,7 @@ Napi::Value PromptCollection(const Arguments& args) {
 // (id, other id)
 Napi::Value Merge(const Arguments& args) {
   const Resource& target = args.OpenFilter(0);
+  target.Require(Verb::kAdd);
   const Status status = target.filter->Merge(*args.OpenFilter(1).filter, target.enforce_budget);
   return Napi::Number::New(args.env(), static_cast<double>(status));
 }

@@ -20,6 +20,7 @@ struct Resource : Target {
   std::unique_ptr<FilterSnapshot> snapshot;
   std::unique_ptr<Prf> prf;
   std::shared_ptr<SeedSet> seeds;
+  std::shared_ptr<const Mapping> mapping;
 };
 
 // Kept between calls that encode a batch's text.

@@ -17,6 +17,9 @@ struct Target {
 
   bool IsOpen() const { return filter || stack; }
   KF_INLINE void Require(Verb verb) const {
+    if (verb != Verb::kHas && filter && filter->IsReadOnly()) {
+      throw std::invalid_argument("Expected a writable filter");
+    }
     if (verb == Verb::kDelete && !(filter && filter->CanDelete())) {
       throw std::invalid_argument("Expected a deletable filter");
     }

@@ -78,6 +78,15 @@ class Filter {
   void AddThread();
   void RemoveThread() { other_threads_.fetch_sub(1, std::memory_order_relaxed); }
 
+  bool IsConcurrent() const { return other_threads_.load(std::memory_order_relaxed) != 0; }
+
+  // As Table::Borrow. Nobody else may have the filter yet.
+  void Borrow(std::shared_ptr<const Mapping> mapping, size_t offset) {
+    table_->Borrow(std::move(mapping), offset);
+  }
+  // Then it must be given no add, delete or merge.
+  bool IsReadOnly() const { return table_->image().IsBorrowed(); }
+
   bool CanDelete() const { return table_->CanDelete(); }
   const Prf& prf() const { return prf_; }
   size_t byte_length() const { return table_->image().size(); }
@@ -87,8 +96,6 @@ class Filter {
   friend class FilterSnapshot;
   friend class Stack;
   class Access;
-
-  bool IsConcurrent() const { return other_threads_.load(std::memory_order_relaxed) != 0; }
 
   KF_INLINE Status Apply(Verb verb, const Block& seed) {
     if (verb == Verb::kHas) return Answer(table_->Has(prf_.expander(), seed));

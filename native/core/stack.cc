@@ -44,6 +44,7 @@ void Increase(std::atomic<uint64_t>& counter, uint64_t amount) {
 Stack::Stack(std::vector<std::shared_ptr<Filter>> layers, bool refreshes, uint64_t max_operations)
     : layers_(std::move(layers)), refreshes_(refreshes), max_operations_(max_operations) {
   if (layers_.empty()) throw std::invalid_argument("Expected at least one layer");
+  if (newest().IsReadOnly()) throw std::invalid_argument("Expected a writable layer");
   for (const auto& layer : layers_) {
     tables_.push_back(layer->table_.get());
     prfs_.Add(layer->prf_);

@@ -111,6 +111,11 @@ class BloomTable final : public Table {
     set_bits_ += OnesIn(bytes, size);
   }
 
+  void Borrow(std::shared_ptr<const Mapping> mapping, size_t offset) override {
+    Table::Borrow(std::move(mapping), offset);
+    bits_ = BloomBits(image_.data(), shape_.bits);
+  }
+
   void CopyFrom(const Table& twin) override {
     Table::CopyFrom(twin);
     set_bits_ = twin.Occupied();
@@ -120,9 +125,15 @@ class BloomTable final : public Table {
     if (other.image().size() != image_.size()) return Status::kMismatch;
     uint8_t* ours = image_.data();
     const uint8_t* theirs = other.image().data();
+    const size_t size = image_.size();
+    // Their padding need not be zero.
+    const auto their_word = [theirs, size](size_t at) {
+      const uint64_t word = Load64(theirs + at);
+      return size - at >= 8 ? word : word & ((uint64_t{1} << 8 * (size - at)) - 1);
+    };
     uint64_t gained = 0;
-    for (size_t at = 0; at < image_.size(); at += 8) {
-      gained += CountOnes(Load64(theirs + at) & ~Load64(ours + at));
+    for (size_t at = 0; at < size; at += 8) {
+      gained += CountOnes(their_word(at) & ~Load64(ours + at));
     }
     if (gained == 0) return Status::kNo;
     if (set_bits_ + gained > shape_.max_set_bits || count_ + other.count() > max_count_) {
@@ -130,7 +141,7 @@ class BloomTable final : public Table {
     }
     image_.WillChange(0, image_.size());
     for (size_t at = 0; at < image_.size(); at += 8) {
-      Store64(ours + at, Load64(ours + at) | Load64(theirs + at));
+      Store64(ours + at, Load64(ours + at) | their_word(at));
     }
     set_bits_ += gained;
     count_ += other.count();
@@ -153,7 +164,7 @@ class BloomTable final : public Table {
   const BloomShape shape_;
   const size_t hashes_;
   const size_t blocks_;
-  const BloomBits bits_;
+  BloomBits bits_;
   uint64_t set_bits_ = 0;
 };
 

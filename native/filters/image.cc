@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cstdlib>
 #include <new>
+#include <stdexcept>
+#include <utility>
 
 #include "filters/snapshot.h"
 #include "platform/pages.h"
@@ -27,7 +29,19 @@ Image::Image(uint64_t size) : size_(static_cast<size_t>(size)) {
   if (IsLarge()) PreferHugePages(data_, size_ + kPadding);
 }
 
-Image::~Image() {
+Image::~Image() { Free(); }
+
+void Image::Borrow(std::shared_ptr<const Mapping> mapping, size_t offset) {
+  if (offset > mapping->size() || size_ + kPadding > mapping->size() - offset) {
+    throw std::out_of_range("The table lies outside the mapping");
+  }
+  Free();
+  data_ = mapping->data() + offset;
+  mapping_ = std::move(mapping);
+}
+
+void Image::Free() {
+  if (IsBorrowed()) return;
   if (size_ < kMappedFrom) {
     std::free(data_);
   } else {

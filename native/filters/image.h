@@ -3,7 +3,10 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <vector>
+
+#include "platform/mapping.h"
 
 namespace kf {
 
@@ -11,7 +14,8 @@ class Snapshot;
 
 class Image {
  public:
-  // Zero bytes after the end, so that any position can be read as a whole word.
+  // Bytes after the end, so that any position can be read as a whole word. Unless the image is
+  // borrowed, they are zero.
   static constexpr size_t kPadding = 16;
 
   // Zeroed. Throws std::bad_alloc.
@@ -23,6 +27,11 @@ class Image {
   uint8_t* data() { return data_; }
   const uint8_t* data() const { return data_; }
   size_t size() const { return size_; }
+
+  // From now on it is the mapping's bytes from `offset`, which must not be written. Throws
+  // std::out_of_range unless those and the padding lie within the mapping.
+  void Borrow(std::shared_ptr<const Mapping> mapping, size_t offset);
+  bool IsBorrowed() const { return mapping_ != nullptr; }
 
   // Whether probes are likely to miss every cache and the TLB. A smaller table is probed faster
   // without prefetching, since the CPU overlaps short waits by itself.
@@ -39,9 +48,11 @@ class Image {
 
  private:
   void Preserve(size_t offset, size_t count);
+  void Free();
 
   size_t size_;
   uint8_t* data_ = nullptr;
+  std::shared_ptr<const Mapping> mapping_;
   std::vector<Snapshot*> snapshots_;
 };
 

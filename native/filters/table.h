@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <cstring>
 #include <memory>
+#include <utility>
 
 #include "filters/image.h"
 #include "filters/status.h"
@@ -72,9 +73,16 @@ class Table {
   virtual std::unique_ptr<Table> EmptyCopy() const = 0;
 
   // Overwrites part of a new table with saved bytes. The range must lie within the image.
+  // A borrowed image has them already.
   virtual void Restore(size_t offset, const uint8_t* bytes, size_t size) {
+    if (image_.IsBorrowed()) return;
     image_.WillChange(offset, size);
     std::memcpy(image_.data() + offset, bytes, size);
+  }
+
+  // As Image::Borrow, for a new table. It can then only be queried.
+  virtual void Borrow(std::shared_ptr<const Mapping> mapping, size_t offset) {
+    image_.Borrow(std::move(mapping), offset);
   }
 
   // kYes if bits were gained, kNo if there was nothing new, else kFull or kMismatch, unchanged.

@@ -1,7 +1,7 @@
 #include "platform/file_lock.h"
 
 #if defined(_WIN32)
-#include <windows.h>
+#include "platform/windows_handle.h"
 #else
 #include <sys/file.h>
 
@@ -11,19 +11,6 @@
 namespace kf {
 
 #if defined(_WIN32)
-
-namespace {
-
-// Descriptors belong to the host's C runtime, which need not be the one linked here.
-HANDLE HandleOf(int fd) {
-  const HMODULE library = GetModuleHandleW(L"libnode.dll");
-  const FARPROC found =
-      GetProcAddress(library != nullptr ? library : GetModuleHandleW(nullptr), "uv_get_osfhandle");
-  if (found == nullptr) return nullptr;
-  return reinterpret_cast<HANDLE (*)(int)>(reinterpret_cast<void (*)()>(found))(fd);
-}
-
-}  // namespace
 
 LockOutcome TryLockFile(int fd, bool exclusive) {
   const HANDLE file = HandleOf(fd);

@@ -252,6 +252,8 @@ it('the addon itself survives any arguments', () => {
       const target = round % 3 ? id : stack;
       const batch = [material, Uint32Array.of(0, 3, 40, 64), 3];
       mailbox[0] = [id, stack, prf, snapshot, 2 ** 32 - 1][round % 5];
+      globalThis.program ??= require('node:fs').openSync('package.json', 'r');
+      const mapping = addon.openMapping(owner, program);
       const valid = {
         kernelName: [0], openBloom: bloom, openCuckoo: cuckoo, openPrf: [owner, 0, material],
         openDeletable: [...cuckoo, 9], delete: [target, material, 0], deletePosted: ['a'],
@@ -259,6 +261,7 @@ it('the addon itself survives any arguments', () => {
         settleSeeds: [seeds, 1, 2, done], solveShard: [seeds, id, ...shape, 0, 0, 2, done], readSeeds: [seeds, 0, new Uint8Array(32)], clearSeeds: [seeds],
         promptCollection: [], lockFile: [2 ** 30, round & 1],
         stageOne: [target, 1 + (round & 1), ' aB.', round % 32, out], stage: [target, 1 + (round & 1), ...batch, out, new Uint8Array(64)], commit: [id, 1, material, 4, out],
+        openMapping: [owner, program], readMapping: [mapping, 9, out], borrow: [target, mapping, 3],
         openMailbox: [mailbox], addPosted: ['a'], hasPosted: [material],
         add: [target, ' aB.', round % 32], has: [target, material, 0], run: [target, (round >> 5) % 3, ...batch, out],
         runAsync: [target, 1 + (round & 1), ...batch, () => {}], openStack: stacking, readStack: [stack, 0, new Float64Array(2)],
@@ -276,6 +279,8 @@ it('the addon itself survives any arguments', () => {
         const edited = [...args];
         for (const [at, pick] of changes) edited[at % args.length] = junk[pick];
         if (name === 'lockFile' && Number.isInteger(edited[0]) && edited[0] < 99) continue;
+        if (name === 'openMapping' && edited[1] !== program && Number.isInteger(edited[1]) && edited[1] < 99) continue;
+        if (name === 'borrow' && round % 4 > 0) continue;
         try {
           const result = addon[name](...edited);
           if (/^(open|clone|attach)/.test(name) && typeof result === 'number') addon.close(result);

@@ -42,6 +42,11 @@ describe('under Bun on musl', () => {
     });
   }
 
+  it('maps filters', () => {
+    const command = [BUN, 'test', '--timeout=120000', './test/storage/mapped.test.mjs'];
+    assert.match(run(command, { cwd: installed, env }).stderr, / 8 pass/);
+  });
+
   it('runs workers, raises C++ exceptions, and saves', () => {
     for (const program of ['server.cjs', 'main.mjs']) {
       assert.deepEqual(smoke([BUN, program], { cwd, env }).kernels, kernels);

@@ -23,6 +23,7 @@ export function addPortableTests(cwd) {
   for (const name of [
     'test/portable',
     'test/journal',
+    'test/storage',
     'test/support',
     'test/fixtures',
     'dist/internal.js',

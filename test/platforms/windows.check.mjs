@@ -61,6 +61,14 @@ describe('under wine', () => {
     assert.match(stdout, /# pass 6\n/);
   });
 
+  it('maps filters', () => {
+    const { stdout } = wine(
+      [NODE, '--test-reporter=tap', 'test/storage/mapped.test.mjs'],
+      installed,
+    );
+    assert.match(stdout, /# pass 8\n/);
+  });
+
   it('runs workers, raises C++ exceptions, and saves while a reader has the file open', () => {
     assert.deepEqual(ranOn([NODE, 'server.cjs']), kernels);
   });

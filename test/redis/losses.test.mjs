@@ -1,6 +1,7 @@
 // What a handle notices when Redis loses data, and the servers and clients that it warns about.
 import { createHmac } from 'node:crypto';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { expectFairWarning } from '../support/flood.mjs';
 import { key, kf, names, ones, rejected, require, SECRET } from '../support/library.mjs';
 import { hasRedis, until } from '../support/redis.mjs';
 import { LIBRARIES, useServer, withClock } from '../support/redis-clients.mjs';
@@ -23,6 +24,22 @@ describe.runIf(hasRedis).each([
   const redis = useServer();
   const sizing = { capacity: 5000, falsePositiveRate: 1e-9, shards: 2, ...own };
   const baseFor = async (library) => ({ client: await redis.connect(library), name: 'test', key });
+
+  it('warns in time of a flood, and counts the refusals of single calls too', async () => {
+    const filter = await Filter.create({
+      ...(await baseFor(Object.keys(LIBRARIES)[0])),
+      ...sizing,
+    });
+    await expectFairWarning(filter, 50);
+    const outcomes = await Promise.allSettled(names(40, 'late').map((item) => filter.add(item)));
+    const refused = outcomes.filter(({ status }) => status === 'rejected').length;
+    expect(refused).toBeGreaterThan(0);
+    expect(await filter.stats()).toMatchObject({
+      refusals: 1 + refused,
+      budgetUsed: 0,
+      byteLength: filter.byteLength,
+    });
+  });
 
   it.each(Object.keys(LIBRARIES))(
     'reports a restart from a snapshot through %s, before the first replay passes',

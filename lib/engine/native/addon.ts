@@ -43,6 +43,9 @@ export interface Addon {
   closeInBackground(id: Id): void;
   promptCollection(): void;
   lockFile(fd: number, mode: LockMode): LockOutcome;
+  openMapping(owner: object, fd: number): Id;
+  readMapping(id: Id, offset: number, out: Uint8Array): number;
+  borrow(id: Id, mapping: Id, offset: number): void;
 
   add(id: Id, item: string | Uint8Array, steps: Steps): SingleStatus;
   has(id: Id, item: string | Uint8Array, steps: Steps): SingleStatus;

@@ -1,6 +1,6 @@
 import type { ItemRules } from '../../items/item.js';
 import { stepBits } from '../../items/normalize.js';
-import type { Engine, KernelName, Prf } from '../engine.js';
+import type { Engine, KernelName, Mapping, Prf } from '../engine.js';
 import type { Addon } from './addon.js';
 import { openMailbox } from './answerer.js';
 import { givesKnownAnswer } from './known-answer.js';
@@ -29,6 +29,16 @@ function openPrf(addon: Addon, rank: number, material: Uint8Array): Prf {
   return prf;
 }
 
+function mapFile(addon: Addon, fd: number): Mapping {
+  const mapping: Mapping = {
+    read: (offset, target) => addon.readMapping(id, offset, target),
+    lendTo: (table, offset) => addon.borrow((table as NativeTable).id, id, offset),
+    close: () => addon.close(id),
+  };
+  const id = addon.openMapping(mapping, fd);
+  return mapping;
+}
+
 function nativeEngine(addon: Addon, kernel: KernelName, rank: number): Engine {
   return {
     name: 'native',
@@ -51,6 +61,7 @@ function nativeEngine(addon: Addon, kernel: KernelName, rank: number): Engine {
     encodeIntegers: addon.encodeIntegers,
     promptCollection: addon.promptCollection,
     lockFile: addon.lockFile,
+    mapFile: (fd) => mapFile(addon, fd),
     countWellPlaced: ({ data, layout, count }) => addon.countWellPlaced(data, layout, count),
   };
 }
