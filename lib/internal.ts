@@ -5,4 +5,6 @@ export { selectEngine } from './engine/select.js';
 export { tableOf } from './filters/table-filter.js';
 export { withMaterial } from './keys/key.js';
 export { labelOf } from './kinds/index.js';
+export { Scanner as JsonScanner } from './lists/formats/json/scanner.js';
+export { RowScanner } from './lists/formats/table/scanner.js';
 export { binomialTail } from './math/binomial.js';

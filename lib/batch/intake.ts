@@ -10,10 +10,28 @@ import { Backlog } from './steps.js';
 /** A source with this method can prepare its own batches, given how the filter reads items. */
 export const BATCHES_FOR = Symbol('keyed-filters batches');
 
-function iterate(items: unknown, rules: ItemRules): AsyncIterator<unknown> | Iterator<unknown> {
-  if (typeof items !== 'object' || !items) throw wrongType('items', 'an async iterable', items);
+/** What a list is read for. Only what is stored or excepted must look like a list. */
+export type Purpose = 'store' | 'except' | 'query';
+
+export interface Intake {
+  readonly iterator: AsyncIterator<unknown> | Iterator<unknown>;
+  readonly rules: ItemRules;
+}
+
+export const openIntake = (items: unknown, rules: ItemRules, purpose: Purpose): Intake => ({
+  iterator: iterate(items, rules, purpose),
+  rules,
+});
+
+function iterate(
+  items: unknown,
+  rules: ItemRules,
+  purpose: Purpose,
+): AsyncIterator<unknown> | Iterator<unknown> {
+  if (typeof items !== 'object' || !items)
+    throw wrongType(purpose === 'except' ? purpose : 'items', 'an async iterable', items);
   const candidate = Object(items);
-  if (BATCHES_FOR in candidate) return candidate[BATCHES_FOR](rules);
+  if (BATCHES_FOR in candidate) return candidate[BATCHES_FOR](rules, purpose);
   if (candidate.readableObjectMode === false) {
     throw typeError(
       'ERR_INVALID_ARG_TYPE',
@@ -29,16 +47,15 @@ function iterate(items: unknown, rules: ItemRules): AsyncIterator<unknown> | Ite
   return source.form === 'iterable' ? source.items[Symbol.iterator]() : [batch].values();
 }
 
-/** Reads `items` once. It waits for each batch to be taken before it reads on. */
+/** Reads it once. It waits for each batch to be taken before it reads on. */
 export async function forEachBatch(
-  items: unknown,
-  rules: ItemRules,
+  { iterator, rules }: Intake,
   signal: AbortSignal | undefined,
   take: (source: Source) => Promise<void>,
 ): Promise<void> {
   const backlog = new Backlog(rules);
   const flush = (): Promise<void> => take(listSource(backlog.take()));
-  await consume(iterate(items, rules), signal, (value) => {
+  await consume(iterator, signal, (value) => {
     const isBatch = typeof value === 'object' && value !== null && !types.isUint8Array(value);
     if (isBatch) return flush().then(() => take(readSource(value)));
     return backlog.push(value) ? flush() : undefined;

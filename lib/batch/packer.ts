@@ -8,7 +8,7 @@ import {
   type PlainItem,
   plainItem,
 } from '../items/item.js';
-import { stepBits } from '../items/normalize.js';
+import { COLON_STEPS, stepBits } from '../items/normalize.js';
 import type { Packed } from '../items/packed.js';
 import { lengthOf } from '../support/bytes.js';
 
@@ -112,6 +112,7 @@ export class Packer {
       text += element;
       offsets[count + 1] = units;
     }
+    if (stepBits(rules.normalize) & COLON_STEPS && text.includes(':')) return 0;
     return engine.normalizeJoined(text, offsets.subarray(1, count + 1), this.#data, rules.normalize)
       ? count
       : 0;

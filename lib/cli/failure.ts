@@ -25,6 +25,7 @@ function flagFor(option: string): string {
   const [name, value] = option.split(': ');
   const flag = `--${name.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)}`;
   if (name === 'hasDomain') return 'query --subdomains';
+  if (name === 'hasAddress') return 'query --ranges';
   if (name === 'normalize') return `--${value.slice(2, -2)}`;
   if (value === undefined || value === 'true') return flag;
   return value === 'false' ? `--no-${name}` : `${flag} ${value.replace(/^'([\w.-]+)'$/, '$1')}`;

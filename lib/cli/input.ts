@@ -1,5 +1,6 @@
 // The lists that a command was given.
 import { basename } from 'node:path';
+import type { Purpose } from '../batch/intake.js';
 import { type ItemRules, readItemRules } from '../items/item.js';
 import { NORMALIZATIONS, type Normalization } from '../items/normalize.js';
 import { SKIPPED_NAMES, type Skipped } from '../lists/notes.js';
@@ -22,8 +23,10 @@ export function listOptionsOf(flags: InputFlags): ListOptions {
   );
 }
 
-export function itemRulesOf(flags: ItemFlags): ItemRules {
-  const normalize = NORMALIZATIONS.filter((step) => flags[step]);
+export function itemRulesOf(flags: ItemFlags & InputFlags): ItemRules {
+  const normalize = NORMALIZATIONS.filter(
+    (step) => flags[step] || (step === 'ip' && flags.format === 'addresses'),
+  );
   return readItemRules({ maxItemBytes: flags.maxItemBytes, normalize });
 }
 
@@ -55,9 +58,16 @@ export function openList(
   sources: readonly ListSource[],
   options: ListOptions,
   rules: ItemRules,
+  purpose: Purpose = 'store',
 ): ListReader {
-  return new ListReader(sources, options, rules, (message) => warn(withFlags(message)));
+  return new ListReader(sources, options, rules, purpose, (message) => warn(withFlags(message)));
 }
+
+/** A line for each file whose format was guessed. */
+export const describeGuesses = (lists: readonly ListReader[]): string[] =>
+  lists.flatMap(({ guesses }) =>
+    guesses.map(({ file, description }) => `${file}: read as ${description}`),
+  );
 
 /** "3 exceptions, 10 narrower rules", or nothing. */
 export function describeSkipped(skipped: Skipped): string {

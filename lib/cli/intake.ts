@@ -1,5 +1,6 @@
 // What `build` and `add` have in common: feeding a list to a filter, and reporting on it.
 import type { Filter } from '../filters/filter.js';
+import type { StaticFilter } from '../filters/static.js';
 import type { Items } from '../items/packed.js';
 import { readSource } from '../items/source.js';
 import type { Batch } from '../lists/batch.js';
@@ -9,7 +10,7 @@ import { FilterFullError } from '../support/errors.js';
 import { formatCount } from '../support/numbers.js';
 import { isTooManyCopies } from '../tables/refusals.js';
 import { CliError } from './failure.js';
-import { describeSkipped } from './input.js';
+import { describeGuesses, describeSkipped } from './input.js';
 import { formatBytes, formatChance, type Progress, report } from './output.js';
 
 export async function* itemsOf(
@@ -28,23 +29,41 @@ export async function* itemsOf(
   }
 }
 
+/** The lists must have been concluded. */
 export function reportIntake(
   flags: { json?: boolean },
   file: string,
   filter: Filter,
   added: number,
   list: ListReader,
+  except?: ListReader,
 ): Promise<void> {
-  list.conclude('store');
   const { count: lines, skipped } = list;
   const { count, byteLength: bytes, falsePositiveRate, keyId } = filter;
   const leftOut = describeSkipped(skipped);
+  const lists = except ? [list, except] : [list];
+  const guesses = lists.flatMap((each) => each.guesses);
+  const exceptions = except && (filter as StaticFilter).exceptions;
+  const summary =
+    `${file}: ${formatCount(lines)} lines, ${formatCount(added)} new items, ` +
+    (exceptions === undefined ? '' : `${formatCount(exceptions)} excepted, `) +
+    `${formatBytes(bytes)}, false-positive rate now ${formatChance(falsePositiveRate)}` +
+    (leftOut && `; left out: ${leftOut}`);
   return report(
     flags,
-    { file, lines, added, skipped, count, bytes, falsePositiveRate, keyId },
-    `${file}: ${formatCount(lines)} lines, ${formatCount(added)} new items, ` +
-      `${formatBytes(bytes)}, false-positive rate now ${formatChance(falsePositiveRate)}` +
-      (leftOut && `; left out: ${leftOut}`),
+    {
+      file,
+      lines,
+      added,
+      skipped,
+      count,
+      exceptions,
+      bytes,
+      falsePositiveRate,
+      keyId,
+      ...(guesses.length > 0 && { guesses }),
+    },
+    [summary, ...describeGuesses(lists)].join('\n'),
   );
 }
 

@@ -28,6 +28,16 @@ export function parseCount(text: string): number {
   return value;
 }
 
+export const parseCountOrZero = (text: string): number =>
+  text.trim() === '0' ? 0 : parseCount(text);
+
+/** A bare 1 could be 1% or all. */
+export function parseShare(text: string): number {
+  const value = parse(text);
+  if (value !== undefined && (value < 1 || (value === 1 && text.includes('%')))) return value;
+  throw new InvalidArgumentError('Write a share from 0% to 100%, such as 20% or 0.2.');
+}
+
 export function parseRate(text: string): number {
   const value = parse(text);
   if (value !== undefined && value > 0 && value < 1) return value;

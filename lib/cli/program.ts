@@ -12,9 +12,16 @@ import { keygen } from './commands/keygen.js';
 import { merge } from './commands/merge.js';
 import { plan } from './commands/plan.js';
 import { query } from './commands/query.js';
-import { parseCount, parseMode, parseRate, parseSalt } from './numbers.js';
+import {
+  parseCount,
+  parseCountOrZero,
+  parseMode,
+  parseRate,
+  parseSalt,
+  parseShare,
+} from './numbers.js';
 
-const INPUT = 'files or folders, gzipped or not; - for standard input';
+const INPUT = 'files or folders, packed with gzip, zip or zstd or not; - for standard input';
 
 const MODE = new Option('--mode <octal>', "the saved file's permissions (default: 600)").argParser(
   parseMode,
@@ -51,7 +58,9 @@ function withItemRules(command: Command): Command {
     .option('--trim', 'ignore white space around items, in queries too')
     .option('--nfc', 'ignore how accents are composed, in queries too')
     .option('--lowercase', 'ignore case, in queries too')
-    .option('--domain', 'ignore case, a final dot and how an IDN is written, in queries too');
+    .option('--domain', 'ignore case, a final dot and how an IDN is written, in queries too')
+    .option('--ip', 'items are IP addresses in any spelling, or ranges')
+    .option('--url', 'items are URLs: ignore the fragment, and http or https, in queries too');
 }
 
 const TEXT_STEPS = NORMALIZATIONS.filter((step) => step !== 'hex');
@@ -109,6 +118,21 @@ Numbers may be written as 1e6, 1,000,000, 10M, 2^30 or 0.1%. Errors exit with 2.
       '--trusted-deletes',
       'deletable: only what was added will be deleted, once for each add',
     )
+    .option(
+      '--min-items <n>',
+      'refuse to save a filter with fewer items; 0 allows an empty one',
+      parseCountOrZero,
+    )
+    .option(
+      '--max-shrink <share>',
+      'refuse to replace a filter if that loses more, such as 20%',
+      parseShare,
+    )
+    .option(
+      '--except <file>',
+      'static: a list of items that test absent; may be repeated',
+      (file: string, earlier: string[] = []) => [...earlier, file],
+    )
     .option('--max-build-bytes <n>', 'static: use the disk past this (default: 2^28)', parseCount)
     .option('--temp-dir <folder>', "static: where, at 16 bytes an item (default: the system's)")
     .addOption(MODE)
@@ -158,6 +182,7 @@ stops with an error where it ends, and does not record what it used.
     .argument('<file>', 'the filter')
     .argument('[inputs...]', `${INPUT}, the default`)
     .addOption(new Option('--subdomains', 'also try each parent of a name').conflicts('hex'))
+    .addOption(new Option('--ranges', 'also try each range around an IP address').conflicts('hex'))
     .option('-v, --invert', 'print the lines that are certainly absent instead')
     .option('-c, --count', 'print only how many lines were selected')
     .action(query);

@@ -1,6 +1,6 @@
 // The part of `build` that is a static filter's own.
 import type { BuildProgress } from '../batch/static/async.js';
-import type { StaticOptions } from '../filters/options.js';
+import type { StaticAsyncOptions } from '../filters/options.js';
 import { StaticFilter } from '../filters/static.js';
 import type { Items } from '../items/packed.js';
 import { Progress } from './output.js';
@@ -12,7 +12,7 @@ export interface StaticFlags {
 
 export async function buildStatic(
   items: AsyncIterable<Items>,
-  options: StaticOptions,
+  options: StaticAsyncOptions,
   { maxBuildBytes, tempDir }: StaticFlags,
 ): Promise<StaticFilter> {
   let line: Progress | undefined;

@@ -103,6 +103,8 @@ export interface EngineTable extends Stager {
   commit(verb: Verb, seeds: Uint8Array, count: number, out: Uint8Array): Outcome;
   /** For a deletable table alone. */
   delete(item: PlainItem): Status;
+  /** Writes whether each item is one of a static table's exceptions. It counts no operations. */
+  findExcepted(items: Packed, out: Uint8Array): Outcome;
   /** Whether calls through this object are refused past the budget. At first they are. */
   enforceBudget(enforce: boolean): void;
   state(): TableState;

@@ -3,9 +3,6 @@ import type { Packed } from '../items/packed.js';
 import type { StaticParams } from '../kinds/static.js';
 import type { EngineTable, Outcome, TableConfig } from './engine.js';
 
-/** An item's PRF block 0. */
-export const SEED_BYTES = 16;
-
 /** native/core/seed_set.h has the same numbers. */
 export const UNSOLVED = 0;
 export const SOLVED = 1;

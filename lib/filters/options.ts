@@ -1,7 +1,8 @@
 // The public option types.
 import type { BuildProgress } from '../batch/static/async.js';
 import type { EngineName } from '../engine/engine.js';
-import type { ItemOptions } from '../items/item.js';
+import type { Item, ItemOptions } from '../items/item.js';
+import type { Items } from '../items/packed.js';
 import type { FilterKey } from '../keys/key.js';
 import type { FilePath } from '../storage/paths.js';
 import type { BudgetCallback } from '../tables/settings.js';
@@ -89,9 +90,15 @@ interface TrustedDeletes {
 export type DeletableOptions = CommonOptions &
   (BoundedDeletes | (TrustedDeletes & (CuckooCapacityOptions | CuckooShape)));
 
-export type StaticOptions = CommonOptions & Omit<CapacityOptions, 'capacity'>;
+export type StaticOptions = CommonOptions &
+  Omit<CapacityOptions, 'capacity'> & {
+    /** Items that test absent for certain, also if the list has them. Each takes 16 bytes. */
+    readonly except?: Items;
+  };
 
-export interface StaticAsyncOptions extends StaticOptions, AbortOptions {
+export interface StaticAsyncOptions extends Omit<StaticOptions, 'except'>, AbortOptions {
+  /** Items that test absent for certain, also if the list has them. It may be a `readList`. */
+  readonly except?: AsyncIterable<Item | Items> | Items;
   /** The memory for PRF words, at 32 bytes an item, past which they go to disk. Default 256 MiB. */
   readonly maxBuildBytes?: number;
   /** Where they then go, at 16 bytes an item. Default `os.tmpdir()`. */

@@ -2,10 +2,12 @@ import { buildStaticAsync } from '../batch/static/async.js';
 import { buildStatic } from '../batch/static/sync.js';
 import type { Item } from '../items/item.js';
 import type { Items } from '../items/packed.js';
+import { exceptionsIn } from '../kinds/index.js';
 import type { StaticParams } from '../kinds/static.js';
 import { TRUSTED } from './filter.js';
-import type { StaticAsyncOptions, StaticOptions } from './options.js';
+import type { AbortOptions, BatchOptions, StaticAsyncOptions, StaticOptions } from './options.js';
 import { tableBase } from './table-class.js';
+import { tableOf } from './table-filter.js';
 
 /**
  * The smallest filter, for a list that never changes: a keyed binary fuse filter. It is always
@@ -36,5 +38,25 @@ export class StaticFilter extends tableBase<StaticFilter, StaticParams>(
     options: StaticAsyncOptions,
   ): Promise<StaticFilter> {
     return new StaticFilter(TRUSTED, await buildStaticAsync(items, options));
+  }
+
+  /** @deprecated A static filter takes no adds, so this throws `FilterFrozenError`. Build a new one. */
+  override add(item: Item): boolean {
+    return super.add(item);
+  }
+
+  /** @deprecated A static filter takes no adds, so this throws `FilterFrozenError`. Build a new one. */
+  override addMany(items: Items, options?: BatchOptions): Uint8Array {
+    return super.addMany(items, options);
+  }
+
+  /** @deprecated A static filter takes no adds, so this rejects with `FilterFrozenError`. Build a new one. */
+  override addManyAsync(items: Items, options?: BatchOptions & AbortOptions): Promise<Uint8Array> {
+    return super.addManyAsync(items, options);
+  }
+
+  /** How many distinct items it was given as `except`. */
+  get exceptions(): number {
+    return exceptionsIn(tableOf(this).definition.params);
   }
 }

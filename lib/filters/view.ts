@@ -13,6 +13,7 @@ import { type Filter, findStore } from './filter.js';
 import type { AbortOptions, BatchOptions } from './options.js';
 import type { RotatingFilter } from './rotating.js';
 import type { ScalableBloomFilter } from './scalable.js';
+import type { StaticFilter } from './static.js';
 import type { TableFilter } from './table-filter.js';
 
 const COMMON = [
@@ -30,6 +31,7 @@ const COMMON = [
 ] as const;
 const OF_TABLES = ['params', 'salt', 'capacity', 'maxOperations', 'isFrozen'] as const;
 const OF_BLOOM = ['setBits', 'maxSetBits'] as const;
+const OF_STATIC = ['exceptions'] as const;
 const OF_DELETABLE = ['adds', 'maxAdds', 'trustedDeletes'] as const;
 const OF_SCALABLE = ['layers', 'initialCapacity', 'maxBytes', 'promisedRate'] as const;
 const OF_ROTATING = ['keyIds', 'generations', 'maxAgeMs'] as const;
@@ -43,6 +45,7 @@ export interface ReadonlyFilter
     Partial<
       Pick<TableFilter<FilterParams>, (typeof OF_TABLES)[number]> &
         Pick<BloomFilter, (typeof OF_BLOOM)[number]> &
+        Pick<StaticFilter, (typeof OF_STATIC)[number]> &
         Pick<DeletableFilter, (typeof OF_DELETABLE)[number]> &
         Pick<ScalableBloomFilter, (typeof OF_SCALABLE)[number]> &
         Pick<RotatingFilter, (typeof OF_ROTATING)[number]>
@@ -81,6 +84,7 @@ export class View {
       COMMON,
       OF_TABLES,
       OF_BLOOM,
+      OF_STATIC,
       OF_DELETABLE,
       OF_SCALABLE,
       OF_ROTATING,

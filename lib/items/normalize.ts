@@ -1,62 +1,49 @@
 // The changes that a filter may make to string items. Saved filters depend on every detail.
-import { domainToASCII } from 'node:url';
+
 import { rangeError } from '../support/errors.js';
+import { canonicalAddress } from './address.js';
+import { toDomain } from './domain.js';
+import { canonicalUrl } from './url.js';
 
 /** A change made to every string item before it is used. */
-export type Normalization = 'trim' | 'nfc' | 'lowercase' | 'hex' | 'domain';
+export type Normalization = 'trim' | 'nfc' | 'lowercase' | 'hex' | 'domain' | 'ip' | 'url';
 
-/** @internal In the order of the header's flags. */
+/** @internal In the order of the header's flags, which go on in its extension. */
 export const NORMALIZATIONS: readonly Normalization[] = [
   'trim',
   'nfc',
   'lowercase',
   'hex',
   'domain',
+  'ip',
+  'url',
 ];
 
-const [TRIM, NFC, LOWERCASE, HEX, DOMAIN] = [1, 2, 4, 8, 16];
+const [TRIM, NFC, LOWERCASE, HEX, DOMAIN, IP, URL] = [1, 2, 4, 8, 16, 32, 64];
+
+/** @internal These change only text with a colon in it, and the addon does not know them. */
+export const COLON_STEPS = IP | URL;
 
 /** @internal Bit i stands for NORMALIZATIONS[i], here and in native/core/ascii.h. */
 export function stepBits(normalize: readonly Normalization[]): number {
   return normalize.reduce((steps, step) => steps | (1 << NORMALIZATIONS.indexOf(step)), 0);
 }
 
-/** @internal Whether a release that knows only format version 1 would leave one of these out. */
-export function isNewInVersion2(steps: readonly Normalization[]): boolean {
-  return steps.includes('hex') || steps.includes('domain');
-}
+const SINCE: Readonly<Record<Normalization, number>> = {
+  trim: 1,
+  nfc: 1,
+  lowercase: 1,
+  hex: 2,
+  domain: 2,
+  ip: 3,
+  url: 3,
+};
 
-const NOT_IN_A_DOMAIN = /[^\w.\-\u0080-\uffff]|^\.|\.\.|^$/;
-const NON_ASCII = /[\u0080-\uffff]/;
-const IGNORABLE = /\p{Default_Ignorable_Code_Point}/gu;
+/** @internal The first format version that has them all. */
+export const versionFor = (steps: readonly Normalization[]): number =>
+  Math.max(1, ...steps.map((step) => SINCE[step]));
+
 const NOT_HEX = /[^0-9a-fA-F]/;
-/** Far past DNS's 253 characters. Punycode takes quadratic time, which a caller must not control. */
-const MAX_IDNA_UNITS = 1024;
-
-/**
- * Node's function parses a URL's host, so it would cut "a/b" short, decode "%2e" and read a last
- * label of digits as an address. The caller rules out the first two, and an added label the third.
- */
-function idna(text: string): string {
-  return domainToASCII(`${text}.a`).slice(0, -2);
-}
-
-/** @internal Lower-case ASCII with no final dot, or undefined if the text is no domain name. */
-export function toDomain(text: string): string | undefined {
-  if (NOT_IN_A_DOMAIN.test(text)) return undefined;
-  let ascii: string;
-  if (NON_ASCII.test(text)) {
-    if (text.length > MAX_IDNA_UNITS && text.replace(IGNORABLE, '').length > MAX_IDNA_UNITS) {
-      return undefined;
-    }
-    // IDNA refuses a few capitals whose small letters it takes.
-    ascii = idna(text) || idna(text.toLowerCase());
-    if (NOT_IN_A_DOMAIN.test(ascii)) return undefined;
-  } else {
-    ascii = text.toLowerCase();
-  }
-  return ascii.endsWith('.') ? ascii.slice(0, -1) : ascii;
-}
 
 /** @internal Over four times what Unicode's stream-safe format allows. */
 export const MAX_MARKS = 128;
@@ -94,6 +81,8 @@ export function normalizeText(text: string, bits: number): string | Uint8Array {
   }
   let result = bits & TRIM ? text.trim() : text;
   if (bits & NFC) result = result.normalize();
+  if (bits & IP) result = canonicalAddress(result);
+  if (bits & URL) result = canonicalUrl(result);
   if (bits & (DOMAIN | LOWERCASE)) {
     const lower = (bits & DOMAIN ? toDomain(result) : undefined) ?? result.toLowerCase();
     result = bits & NFC && lower !== result ? lower.normalize() : lower;

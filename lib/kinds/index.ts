@@ -66,3 +66,5 @@ export const labelOf = (params: FilterParams): string => kindOf(params).label(pa
 export const wordsPerCall = (params: FilterParams): number => kindOf(params).wordsPerCall(params);
 export const honestRate = (params: FilterParams, n: number): number =>
   kindOf(params).honestRate(params, n);
+export const exceptionsIn = (params: FilterParams): number =>
+  kindOf(params).exceptions?.count(params) ?? 0;

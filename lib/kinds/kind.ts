@@ -95,6 +95,8 @@ export interface TableKind<Params extends { readonly kind: string }>
   describe(params: Params): string;
   /** The size of what `reveal()` returns. */
   bytes(params: Params): number;
+  /** Present if an exact set of excepted items may lie at the end of those bytes. */
+  readonly exceptions?: { count(params: Params): number; bytes(params: Params): number };
   /** Binds subkeys to a shape, so that no two shapes ever share a PRF. */
   label(params: Params): string;
   /** The most PRF words that one call can need. */

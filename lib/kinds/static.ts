@@ -16,6 +16,8 @@ export interface StaticParams {
   readonly segments: number;
   /** Slots in each segment. A power of two, from 8 to 65,536. */
   readonly segmentLength: number;
+  /** How many excepted items it carries, at 16 bytes each. Absent if it has none. */
+  readonly exceptions?: number;
 }
 
 /** It holds no parameter: the items go through the PRF before they are counted, and the shape follows. */
@@ -24,6 +26,7 @@ export const STATIC_LABEL = 'keyed-filters/2 static';
 /** native/filters/fuse_layout.h and fuse_solver.h have the same numbers. */
 export const ITEM_SLOTS = 3;
 export const MAX_ATTEMPTS = 16;
+export const MAX_EXCEPTIONS = 2 ** 24;
 const MAX_SHARDS = 2 ** 16;
 const MAX_SHARD_SLOTS = 2 ** 24;
 const MIN_SEGMENT_LENGTH = 8;
@@ -39,6 +42,9 @@ const WORDS_PER_CALL = 128;
 export const shardBytes = ({ segments, segmentLength, fingerprintBits }: StaticParams): number =>
   ((segments * segmentLength) / 8) * fingerprintBits;
 export const attemptsOffset = (params: StaticParams): number => params.shards * shardBytes(params);
+export const exceptionsOffset = (params: StaticParams): number =>
+  attemptsOffset(params) + params.shards;
+const exceptionBytes = ({ exceptions = 0 }: StaticParams): number => 16 * exceptions;
 
 /** The published shape for each shard's share of the items. */
 function shapeFor(items: number, fingerprintBits: number): StaticParams {
@@ -79,9 +85,10 @@ export const staticKind: TableKind<StaticParams> = {
   isImmutable: true,
   ownOptions: [],
 
-  paramNames: ['fingerprintBits', 'shards', 'segments', 'segmentLength'],
+  paramNames: ['fingerprintBits', 'shards', 'segments', 'segmentLength', 'exceptions'],
   rawNames: [],
-  readParams({ fingerprintBits, shards, segments, segmentLength }) {
+  readParams({ fingerprintBits, shards, segments, segmentLength, exceptions = 0 }) {
+    const excepted = integer('exceptions', exceptions, 0, MAX_EXCEPTIONS);
     const length = powerOfTwo(
       'segmentLength',
       segmentLength,
@@ -94,11 +101,13 @@ export const staticKind: TableKind<StaticParams> = {
       shards: powerOfTwo('shards', shards, 1, MAX_SHARDS),
       segments: integer('segments', segments, ITEM_SLOTS, MAX_SHARD_SLOTS / length),
       segmentLength: length,
+      ...(excepted > 0 && { exceptions: excepted }),
     };
   },
   describe: ({ shards, segments, segmentLength, fingerprintBits }) =>
     `${formatCount(shards * segments * segmentLength)} slots of ${fingerprintBits} bits`,
-  bytes: (params) => attemptsOffset(params) + params.shards,
+  bytes: (params) => exceptionsOffset(params) + exceptionBytes(params),
+  exceptions: { count: ({ exceptions = 0 }) => exceptions, bytes: exceptionBytes },
   label: () => STATIC_LABEL,
   wordsPerCall: () => WORDS_PER_CALL,
 

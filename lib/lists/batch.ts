@@ -1,6 +1,7 @@
 // From a format's entries to items that a filter with given rules can take.
 import { type ItemRules, normalizeItem } from '../items/item.js';
-import { hasTooManyMarks, MAX_MARKS, stepBits } from '../items/normalize.js';
+import { COLON_STEPS, hasTooManyMarks, MAX_MARKS, stepBits } from '../items/normalize.js';
+import { MAX_GROWTH } from './lookup.js';
 import { type Entries, type PackedValues, type Reading, textAt } from './reading.js';
 import { Collector } from './text/collector.js';
 import { decodeHex, parseHex } from './text/hex.js';
@@ -78,14 +79,18 @@ function isSettled({ data, offsets }: PackedValues): boolean {
 }
 
 /** The packed bytes that the filter would make of these values as strings, if that is quick to tell. */
-function normalizePacked(values: PackedValues, { normalize }: ItemRules): PackedValues | undefined {
+function normalizePacked(
+  values: PackedValues,
+  { isCanonical }: Entries,
+  { normalize }: ItemRules,
+): PackedValues | undefined {
   if (normalize.length === 0) return values;
   if (normalize.includes('hex')) return decodeAll(values);
+  if (isCanonical) return values;
+  const text = values.data.subarray(0, values.offsets[values.offsets.length - 1]);
+  if (stepBits(normalize) & COLON_STEPS && text.includes(':')) return undefined;
   return isSettled(values) ? values : undefined;
 }
-
-/** No normalisation makes a string longer than this many bytes for each code unit. */
-const MAX_GROWTH = 128;
 
 function stringBatch({ values, numbers, recordAt }: Entries, reading: Reading): Batch {
   const { rules } = reading;
@@ -116,7 +121,8 @@ function stringBatch({ values, numbers, recordAt }: Entries, reading: Reading): 
 export function toBatch(given: Entries, reading: Reading): Batch {
   const entries = reading.options.hex && !given.isBytes ? hexEntries(given, reading) : given;
   const { values, isBytes } = entries;
-  const packed = 'data' in values && (isBytes ? values : normalizePacked(values, reading.rules));
+  const packed =
+    'data' in values && (isBytes ? values : normalizePacked(values, entries, reading.rules));
   if (!packed) return stringBatch(entries, reading);
   checkSizes(packed, entries, reading);
   return batchOf(entries, packed);

@@ -1,11 +1,7 @@
-import {
-  hasTooManyMarks,
-  type Normalization,
-  normalizeText,
-  stepBits,
-  toDomain,
-} from '../items/normalize.js';
-import { wrongType } from '../support/validate.js';
+import { parseAddress } from '../items/address.js';
+import { toDomain } from '../items/domain.js';
+import { parseUrl } from '../items/url.js';
+import { askInOrder, checkArguments, type DomainFilter } from './lookup.js';
 
 /** The longest name that DNS has, with a final dot. No longer parent can be on a list. */
 const MAX_DOMAIN_LENGTH = 254;
@@ -21,36 +17,36 @@ function withParents(name: string): string[] {
   return [name, ...parents.filter((parent) => parent !== '').slice(-MAX_PARENTS)];
 }
 
-/** What `hasDomain` needs of a filter. */
-export interface DomainFilter<Results> {
-  hasMany(items: readonly string[]): Results;
-  readonly normalize: readonly Normalization[];
-  readonly maxItemBytes: number;
+/** The host of a Host header, of an email address or of a URL. */
+function hostOf(text: string): string {
+  if (!/[:@]/.test(text)) return text;
+  const url = /^https?:\/\//i.test(text) ? parseUrl(text) : undefined;
+  const host = url?.host ?? text.slice(text.lastIndexOf('@') + 1).replace(/>$/, '');
+  const bare = parseAddress(host) ? host : host.replace(/:\d*$/, '');
+  return bare.replace(/^\[(.*)\]$/, '$1');
 }
 
-function spellings(name: string, filter: DomainFilter<unknown>): string[] {
-  const { normalize, maxItemBytes } = filter;
-  const given = normalize.includes('trim') ? name.trim() : name;
+/** The most specific first. Those of one length are spellings of one name. */
+function spellings(text: string, { normalize }: DomainFilter<unknown>): string[][] {
+  const whole = normalize.includes('trim') ? text.trim() : text;
+  const given = hostOf(whole);
   const canonical = toDomain(given);
+  const asGiven = withParents(given);
   // Text that is no domain can still end in one.
-  const names = canonical
-    ? withParents(canonical)
-    : withParents(given).map((each) => toDomain(each) ?? each);
+  const names = canonical ? withParents(canonical) : asGiven.map((each) => toDomain(each) ?? each);
   // A filter that does not normalise domains holds them as its list wrote them, which may be either way.
-  const isOnlyWay = canonical === given || normalize.includes('domain');
-  const all = isOnlyWay ? names : [...new Set([...names, ...withParents(given)])];
-  // A name that is too long cannot be in the filter, but its parents can.
-  const steps = stepBits(normalize);
-  return all.filter(
-    (each) =>
-      !hasTooManyMarks(each, steps) &&
-      Buffer.byteLength(normalizeText(each, steps)) <= maxItemBytes,
+  const others = canonical === given || normalize.includes('domain') ? [] : asGiven;
+  const levels = Array.from({ length: Math.max(names.length, others.length) }, (_, i) =>
+    [...new Set([names[i], others[i]])].filter((name) => name !== undefined),
   );
+  // A list may name one mailbox, or one port.
+  return given === whole ? levels : [[whole], ...levels];
 }
 
 /**
  * Whether a name, or any parent of it, tests positive. Each label is one operation and one chance
- * of a false positive. For a filter in Redis it returns a promise.
+ * of a false positive. It takes `name:port`, `user@name` and URLs too. Where a filter has exceptions,
+ * the most specific entry decides. For a filter in Redis it returns a promise.
  *
  * @example
  * hasDomain(blocked, 'a.b.example'); // tries a.b.example, b.example and example
@@ -64,9 +60,6 @@ export function hasDomain(
   filter: DomainFilter<Uint8Array | Promise<Uint8Array>>,
   name: string,
 ): boolean | Promise<boolean> {
-  if (typeof filter?.hasMany !== 'function' || !filter.normalize)
-    throw wrongType('filter', 'a filter', filter);
-  if (typeof name !== 'string') throw wrongType('name', 'a string', name);
-  const results = filter.hasMany(spellings(name, filter));
-  return 'then' in results ? results.then((each) => each.includes(1)) : results.includes(1);
+  checkArguments(filter, 'name', name);
+  return askInOrder(filter, spellings(name, filter));
 }

@@ -1,10 +1,10 @@
-import { BATCHES_FOR } from '../batch/intake.js';
+import { BATCHES_FOR, type Purpose } from '../batch/intake.js';
 import { type ItemRules, MAX_ITEM_BYTES } from '../items/item.js';
 import type { Items } from '../items/packed.js';
 import { typeError } from '../support/errors.js';
 import type { Batch } from './batch.js';
 import { feed } from './feed.js';
-import type { Skipped } from './notes.js';
+import type { Guessed, Skipped } from './notes.js';
 import { type ListFormat, type ListOptions, readListOptions } from './options.js';
 import { ListReader } from './reader.js';
 import { type ListInput, type ListSource, readInput } from './sources.js';
@@ -15,6 +15,8 @@ export interface List<T extends string | Uint8Array = string | Uint8Array>
   count(): Promise<number>;
   /** What the last whole reading left out. */
   readonly skipped: Skipped;
+  /** What `format: 'auto'` took each file for in that reading, up to the first 100. */
+  readonly guesses: readonly Guessed[];
 }
 
 /** For reading without a filter, whose own limit then applies. */
@@ -26,6 +28,7 @@ function emitWarning(message: string): void {
 
 class PublishedList implements List {
   skipped: Skipped = {};
+  guesses: readonly Guessed[] = [];
   readonly #finders: (() => Promise<ListSource[]>)[];
   readonly #options: ListOptions;
 
@@ -35,11 +38,16 @@ class PublishedList implements List {
     this.#options = readListOptions(options);
   }
 
-  async *#batches(rules: ItemRules, warn?: (message: string) => void): AsyncGenerator<Batch> {
+  async *#batches(
+    rules: ItemRules,
+    purpose: Purpose,
+    warn?: (message: string) => void,
+  ): AsyncGenerator<Batch> {
     const sources = (await Promise.all(this.#finders.map((find) => find()))).flat();
-    const reader = new ListReader(sources, this.#options, rules, warn);
+    const reader = new ListReader(sources, this.#options, rules, purpose, warn);
     yield* reader.batches();
-    reader.conclude('store');
+    reader.conclude();
+    this.guesses = reader.guesses;
     this.skipped = reader.skipped;
   }
 
@@ -49,20 +57,20 @@ class PublishedList implements List {
 
   async count(): Promise<number> {
     let count = 0;
-    for await (const batch of this.#batches(EXACT)) count += batch.count;
+    for await (const batch of this.#batches(EXACT, 'store')) count += batch.count;
     return count;
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<string | Uint8Array> {
-    for await (const batch of this.#batches(EXACT, this.#warn)) {
+    for await (const batch of this.#batches(EXACT, 'store', this.#warn)) {
       for (let i = 0; i < batch.count; i++) yield batch.valueAt(i);
     }
   }
 
-  async *#checked(rules: ItemRules): AsyncGenerator<Batch> {
+  async *#checked(rules: ItemRules, purpose: Purpose): AsyncGenerator<Batch> {
     let owesWarning = !rules.normalize.includes('hex');
     const warn = this.#warn;
-    for await (const batch of this.#batches(rules, warn)) {
+    for await (const batch of this.#batches(rules, purpose, warn)) {
       if (batch.isBytes && owesWarning) {
         owesWarning = false;
         warn(
@@ -73,13 +81,13 @@ class PublishedList implements List {
     }
   }
 
-  [BATCHES_FOR](rules: ItemRules): AsyncGenerator<Items> {
-    return feed(this.#checked(rules));
+  [BATCHES_FOR](rules: ItemRules, purpose: Purpose): AsyncGenerator<Items> {
+    return feed(this.#checked(rules, purpose));
   }
 }
 
 /**
- * Reads files, folders or streams as lists are published: gzipped or not, and in any of the
+ * Reads files, folders or streams as lists are published: packed with gzip, zip or zstd or not, and in any of the
  * formats. Nothing is opened until it is iterated or given to `fromAsync`.
  *
  * @throws While reading, `ListError` with the file and line of anything malformed.

@@ -9,15 +9,30 @@ export interface Skipped {
   readonly invalid?: number;
   /** Hosts: `localhost` and the like. */
   readonly boilerplate?: number;
-  /** Adblock: rules that allow something. */
+  /** Rules that allow something. */
   readonly exceptions?: number;
-  /** Adblock: rules that block less than a whole domain. */
+  /** Rules that are about less than a whole domain. */
   readonly narrower?: number;
+  /** In a list of exceptions: rules that block something. */
+  readonly blocking?: number;
+  /** dnsmasq and unbound: lines that are about no name. */
+  readonly settings?: number;
   /** Pwned Passwords: a count of 0. */
   readonly padding?: number;
+  /** Pwned Passwords: a count under `minCount`. */
   readonly belowMinCount?: number;
   /** Records whose cell or field is absent, null or empty. */
   readonly missing?: number;
+}
+
+/** What `format: 'auto'` took a file for. */
+export interface Guessed {
+  /** Its path, or what stands for a stream. */
+  readonly file: string;
+  /** The format that it was read in. */
+  readonly format: string;
+  /** The same in words, with any column or field. */
+  readonly description: string;
 }
 
 /** @internal What is in parentheses makes the plural. */
@@ -27,12 +42,14 @@ export const SKIPPED_NAMES: Record<keyof Skipped, string> = {
   boilerplate: 'local name(s)',
   exceptions: 'exception(s)',
   narrower: 'narrower rule(s)',
+  blocking: 'blocking rule(s)',
+  settings: 'setting(s)',
   padding: 'padding line(s)',
   belowMinCount: 'under the least count',
   missing: 'record(s) with no value',
 };
 
-type Warning = (count: string, first: string) => string;
+type Warning = (count: string, first: string, detail?: string) => string;
 
 const WARNINGS = {
   blank: (count) => `${count} of the lines held only spaces or tabs and were skipped.`,
@@ -50,6 +67,18 @@ const WARNINGS = {
   wildcard: (count, first) =>
     `${count} of the names start with "*." or ".", first ${first}. That was left off, so look up ` +
     'parent domains too, with `hasDomain`.',
+  topLevel: (count, first, name) =>
+    `${count} of the entries cover a whole top-level domain, first ${first}. With \`hasDomain\` it ` +
+    `matches all of ${name}, every name that ends in .${name}. If that is not meant, remove the line.`,
+  ranges: (count, first) =>
+    `${count} of the lines are ranges, first ${first}. To find an address within one, use \`hasAddress\`.`,
+  everyAddress: (_, first) =>
+    `The range on ${first} covers every address. If that is not meant, remove it.`,
+  respelled: (count, first) =>
+    `${count} of the addresses were stored in their usual spelling, first ${first}. To find them in ` +
+    "any, use `hasAddress`, or build with `normalize: ['ip']`.",
+  empty: (count, _, file) =>
+    `${count} of the inputs gave no items, first ${file}. Check that it was fetched whole.`,
   include: (count, first) =>
     `${count} of the lines include other lists, first ${first}. Name those as inputs too.`,
   commentLikeRow: (count, first) =>
@@ -65,12 +94,15 @@ export type Topic = keyof Skipped | keyof typeof WARNINGS;
 
 /** @internal */
 export class Notes {
-  readonly #topics = new Map<Topic, { count: number; file: string; line: number }>();
+  readonly #topics = new Map<
+    Topic,
+    { count: number; file: string; line: number; detail?: string }
+  >();
 
-  add(topic: Topic, file: string, line: number): void {
+  add(topic: Topic, file: string, line: number, detail?: string): void {
     const known = this.#topics.get(topic);
     if (known) known.count++;
-    else this.#topics.set(topic, { count: 1, file, line });
+    else this.#topics.set(topic, { count: 1, file, line, detail });
   }
 
   count(topic: Topic): number {
@@ -85,7 +117,9 @@ export class Notes {
   warnings(except: readonly Topic[]): string[] {
     return (Object.entries(WARNINGS) as [Topic, Warning][]).flatMap(([topic, describe]) => {
       const note = except.includes(topic) ? undefined : this.#topics.get(topic);
-      return note ? [describe(formatCount(note.count), `line ${note.line} of ${note.file}`)] : [];
+      return note
+        ? [describe(formatCount(note.count), `line ${note.line} of ${note.file}`, note.detail)]
+        : [];
     });
   }
 }

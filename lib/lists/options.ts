@@ -8,9 +8,21 @@ import {
   optionsOf,
   wrongType,
 } from '../support/validate.js';
-import { encodingNamed } from './text/decode.js';
+import { encodingNamed } from './text/chunks.js';
 /** How a list is laid out. `'auto'` takes a guess for each file. */
-export type ListFormat = 'lines' | 'hosts' | 'adblock' | 'json' | 'pwned' | 'csv' | 'tsv' | 'auto';
+export type ListFormat =
+  | 'lines'
+  | 'hosts'
+  | 'adblock'
+  | 'dnsmasq'
+  | 'unbound'
+  | 'rpz'
+  | 'addresses'
+  | 'json'
+  | 'pwned'
+  | 'csv'
+  | 'tsv'
+  | 'auto';
 
 export interface ListOptions {
   /** By default each line is one exact item, with a warning if the list looks like another format. */
@@ -27,7 +39,7 @@ export interface ListOptions {
   readonly hex?: boolean;
   /** For input with no byte-order mark. Default UTF-8. */
   readonly encoding?: string;
-  /** Skip and count lines that are not text, or that break the hosts, pwned or hex format. */
+  /** Skip and count lines that are not text, or that break a format whose lines stand alone. */
   readonly skipInvalid?: boolean;
   /** By default each is a process warning with the code `KEYED_FILTERS_LIST`. */
   readonly onWarning?: (message: string) => void;
@@ -38,6 +50,10 @@ export const FORMATS: readonly ListFormat[] = [
   'lines',
   'hosts',
   'adblock',
+  'dnsmasq',
+  'unbound',
+  'rpz',
+  'addresses',
   'json',
   'pwned',
   'csv',
@@ -81,7 +97,7 @@ function checkCombination({ format, column, header, field, minCount, hex }: List
   if (header === false && !/^[1-9]\d*$/.test(`${column}`)) {
     throw invalid('With `header: false`, `column` must be a number, from 1.');
   }
-  if (hex && (format === 'hosts' || format === 'adblock')) {
+  if (hex && ![undefined, 'auto', 'lines', 'json', 'pwned', 'csv', 'tsv'].includes(format)) {
     throw invalid(`\`hex: true\` does not go with \`format: '${format}'\`.`);
   }
 }

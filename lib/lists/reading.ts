@@ -1,9 +1,9 @@
 // What every format works with, and what it gives back.
+import type { Purpose } from '../batch/intake.js';
 import type { ItemRules } from '../items/item.js';
 import { ListError } from './error.js';
 import type { Notes, Topic } from './notes.js';
 import type { ListOptions } from './options.js';
-import type { Chunks } from './text/decode.js';
 
 /** Values side by side: value i is `data[offsets[i]]` up to `data[offsets[i + 1]]`. */
 export interface PackedValues {
@@ -16,13 +16,19 @@ export interface Entries {
   /** Text, unless `isBytes`. Packed text is valid UTF-8. */
   readonly values: PackedValues | readonly string[];
   readonly isBytes?: boolean;
+  /** Addresses and prefixes, each in the one spelling that `ip` gives it. */
+  readonly isCanonical?: boolean;
   /** The line of each, from 1. */
   readonly numbers: Float64Array | readonly number[];
   /** What a query prints for a match, if not the value. */
   recordAt?(index: number): string;
 }
 
-export type Format = (chunks: Chunks, reading: Reading) => AsyncIterable<Entries>;
+/** Packed text, with the line of each value. */
+export interface Lines extends Entries {
+  readonly values: PackedValues;
+  readonly numbers: Float64Array;
+}
 
 export function textAt(values: Entries['values'], index: number): string {
   if (!('data' in values)) return values[index];
@@ -38,9 +44,14 @@ export class Reading {
     readonly file: string,
     readonly options: ListOptions,
     readonly rules: ItemRules,
+    readonly purpose: Purpose,
     private readonly notes: Notes,
     readonly warn: (message: string) => void,
   ) {}
+
+  with(options: ListOptions): Reading {
+    return new Reading(this.file, options, this.rules, this.purpose, this.notes, this.warn);
+  }
 
   /** The longest text that can stand for an item. */
   get maxValueBytes(): number {
@@ -52,8 +63,8 @@ export class Reading {
     return this.maxValueBytes + MAX_RECORD_BYTES;
   }
 
-  note(topic: Topic, line: number): void {
-    this.notes.add(topic, this.file, line);
+  note(topic: Topic, line: number, detail?: string): void {
+    this.notes.add(topic, this.file, line, detail);
   }
 
   error(line: number | undefined, problem: string): ListError {

@@ -8,7 +8,7 @@ import { isUrl, realPath } from '../storage/paths.js';
 import { viewBytes } from '../support/bytes.js';
 import { wrongType } from '../support/validate.js';
 import { ListError } from './error.js';
-import { type Chunks, SMALL_CHUNK_BYTES } from './text/decode.js';
+import { type Chunks, SMALL_CHUNK_BYTES } from './text/chunks.js';
 
 /** A file, a folder of files, or a stream of bytes. */
 export type ListInput = string | URL | AsyncIterable<Uint8Array>;
@@ -156,7 +156,7 @@ const OPEN_AHEAD = 16;
 export function* openEach(
   sources: readonly ListSource[],
   chunkBytes: number,
-): Generator<[string, Chunks]> {
+): Generator<[ListSource, Chunks]> {
   const start = (source: ListSource): { iterator: AsyncIterator<Buffer>; chunks: Chunks } => {
     const iterator = source.open(chunkBytes)[Symbol.asyncIterator]();
     const first = iterator.next();
@@ -166,20 +166,22 @@ export function* openEach(
     }
     return { iterator, chunks: chunks() };
   };
+  // Not awaited, since it queues behind a read that may never end.
+  const stop = ({ iterator }: ReturnType<typeof start>): unknown =>
+    iterator.return?.().catch(() => undefined);
   const started: ReturnType<typeof start>[] = [];
   try {
-    for (const [i, { name }] of sources.entries()) {
+    for (const [i, source] of sources.entries()) {
       while (
         started.length === 0 ||
         (started.length < OPEN_AHEAD && sources[i + started.length]?.isInFolder)
       ) {
         started.push(start(sources[i + started.length]));
       }
-      yield [name, started[0].chunks];
-      started.shift();
+      yield [source, started[0].chunks];
+      stop(started.splice(0, 1)[0]);
     }
   } finally {
-    // Not awaited, since it queues behind a read that may never end.
-    for (const { iterator } of started) iterator.return?.().catch(() => undefined);
+    started.forEach(stop);
   }
 }

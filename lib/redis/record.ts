@@ -7,7 +7,7 @@ import { redisBloom } from './bloom/table.js';
 import type { Layout, RemoteKind } from './kind.js';
 import { redisRotating } from './rotating/table.js';
 
-const NEWEST_VERSION = 2;
+const NEWEST_VERSION = 3;
 
 export const REMOTE_KINDS: readonly RemoteKind[] = [redisBloom, redisRotating];
 

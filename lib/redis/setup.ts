@@ -2,7 +2,7 @@
 
 import { readGoal } from '../bounds/sizing.js';
 import { ITEM_OPTIONS, readItemRules } from '../items/item.js';
-import { isNewInVersion2 } from '../items/normalize.js';
+import { versionFor } from '../items/normalize.js';
 import { typeError } from '../support/errors.js';
 import { optionalInteger, readOptions } from '../support/validate.js';
 import { randomSalt } from '../tables/definition.js';
@@ -34,7 +34,7 @@ export async function createRemote(kind: RemoteKind, options: unknown): Promise<
   const { capacity, falsePositiveRate } = readGoal(given);
   const rules = readItemRules(given);
   const wanted: Layout = {
-    version: kind.name !== undefined || isNewInVersion2(rules.normalize) ? 2 : 1,
+    version: Math.max(kind.name === undefined ? 1 : 2, versionFor(rules.normalize)),
     kind: kind.name,
     keyId: site.local.key.id,
     salt: randomSalt(),

@@ -2,7 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash, createHmac, type KeyObject, timingSafeEqual } from 'node:crypto';
 import { type ItemRules, MAX_ITEM_BYTES } from '../items/item.js';
-import { isNewInVersion2, NORMALIZATIONS } from '../items/normalize.js';
+import { NORMALIZATIONS, versionFor } from '../items/normalize.js';
 import { isTableKind, SAVED_KINDS, type SavedKind } from '../kinds/index.js';
 import { dataView } from '../support/bytes.js';
 import { CorruptFilterError, unsupportedVersion } from '../support/errors.js';
@@ -37,6 +37,7 @@ const AT = {
   tag: 152,
 } as const;
 const FIELDS = 8;
+const FLAGGED = NORMALIZATIONS.filter((step) => versionFor([step]) < 3);
 /** The flags after `frozen` and the normalisations. */
 const NAMED = 64;
 const LAYER = 128;
@@ -109,12 +110,15 @@ function needsVersion2({ kind, name, isLayer, normalize }: Header): boolean {
     SAVED_KINDS[kind].since > 1 ||
     name !== undefined ||
     isLayer === true ||
-    isNewInVersion2(normalize)
+    versionFor(normalize) > 1
   );
 }
 
-function extensionOf({ hasJournal = false, sections = {} }: Header): Buffer {
-  return encodeExtension(() => hasJournal, sections);
+function extensionOf({ hasJournal = false, normalize, sections = {} }: Header): Buffer {
+  return encodeExtension(
+    (name) => (name === 'journal' ? hasJournal : normalize.includes(name)),
+    sections,
+  );
 }
 
 /** A table is written in the oldest version that holds it, so that a fleet can upgrade server by server. */
@@ -127,7 +131,7 @@ export function encodeHeader(header: Header, authKey: KeyObject): Buffer {
   const name = Buffer.from(header.name ?? '');
   const named = Buffer.from(name.length > 0 ? [name.length, ...name] : []);
   const bytes = Buffer.concat([Buffer.alloc(HEADER_BYTES), named, extensionOf(header)]);
-  const flags = [header.frozen, ...NORMALIZATIONS.map((step) => header.normalize.includes(step))];
+  const flags = [header.frozen, ...FLAGGED.map((step) => header.normalize.includes(step))];
   const { capacity = 0, maxOperations = 0, count, operations, fields } = header;
   bytes.set(MAGIC);
   bytes.writeUInt16LE(versionOf(header), AT.version);
@@ -183,7 +187,10 @@ export function decodeHeader(bytes: Buffer): Header & { version: number } {
     hasJournal: features.includes('journal'),
     sections,
     frozen: (flags & 1) === 1,
-    normalize: NORMALIZATIONS.filter((_, bit) => (flags & (2 << bit)) !== 0),
+    normalize: [
+      ...FLAGGED.filter((_, bit) => (flags & (2 << bit)) !== 0),
+      ...features.filter((name) => name !== 'journal'),
+    ],
     maxItemBytes,
     keyId: bytes.toString('hex', AT.keyId, AT.salt),
     salt: bytes.toString('hex', AT.salt, AT.falsePositiveRate),

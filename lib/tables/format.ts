@@ -22,10 +22,11 @@ const WRITE_BYTES = 2 ** 20;
 /** The fields are the two counts of initial items, the parameters, and any limit of the kind's own. */
 function headerOf(definition: TableDefinition, counters: Counters): Header {
   const { params } = definition;
-  const shape = kindOf(params).paramNames.map((name): number => Reflect.get(params, name));
+  const shape = kindOf(params).paramNames.map((name): number => Reflect.get(params, name) ?? 0);
   const own = kindOf(params).ownFields?.write({ ...definition, ...counters }) ?? [];
   const fields = [counters.initial, counters.initialStored, ...shape, ...own];
-  return { ...definition, ...counters, kind: params.kind, fields };
+  const sections = { exceptions: kindOf(params).exceptions?.bytes(params) || undefined };
+  return { ...definition, ...counters, kind: params.kind, fields, sections };
 }
 
 function paramsOf(kind: AnyTableKind, values: readonly number[]): FilterParams | undefined {
@@ -51,7 +52,7 @@ export function describeTable(header: Header): {
     sections,
     ...fixed
   } = header;
-  assertPlausible(sections?.exceptions === undefined && !(hasJournal && fixed.frozen));
+  assertPlausible(!(hasJournal && fixed.frozen));
   assertPlausible(isTableKind(name));
   const kind = TABLE_KINDS[name];
   const [initial, initialStored, ...shape] = fields;
@@ -65,8 +66,9 @@ export function describeTable(header: Header): {
   const counters = { count, operations, initial, initialStored, adds };
   const definition: TableDefinition = { ...fixed, params, maxSetBits, maxAdds };
 
-  const used = headerOf(definition, counters).fields;
-  assertPlausible(fields.every((value, i) => value === (used[i] ?? 0)));
+  const used = headerOf(definition, counters);
+  assertPlausible(sections?.exceptions === used.sections?.exceptions);
+  assertPlausible(fields.every((value, i) => value === (used.fields[i] ?? 0)));
   assertPlausible(kind.holdsCopies === true || initialStored <= Math.min(initial, count));
   assertPlausible(maxOperations === undefined || count <= (capacity as number));
   assertPlausible(header.frozen || !kind.isImmutable);

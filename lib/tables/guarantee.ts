@@ -3,7 +3,13 @@ import { readBudget } from '../bounds/budget.js';
 import { anyWrongAnswer, type Correctness, correctnessOf } from '../bounds/correctness.js';
 import { guessChance, type Privacy, privacyOf } from '../bounds/privacy.js';
 import type { Counters } from '../engine/engine.js';
-import { type FilterParams, honestRate, kindOf, wordsPerCall } from '../kinds/index.js';
+import {
+  exceptionsIn,
+  type FilterParams,
+  honestRate,
+  kindOf,
+  wordsPerCall,
+} from '../kinds/index.js';
 import { prfEpsilon } from '../math/prf.js';
 import type { Options } from '../support/validate.js';
 import type { TableDefinition } from './definition.js';
@@ -108,9 +114,14 @@ export function guaranteeOf(
   const { params, maxItemBytes } = definition;
   const { count, operations, initial, initialStored } = counters;
   // An add is one PRF call, though it is both a query and an insertion.
-  const prfAdvantage = prfEpsilon(wordsPerCall(params), initial + operations, maxItemBytes);
+  const excepted = exceptionsIn(params);
+  const prfAdvantage = prfEpsilon(
+    wordsPerCall(params),
+    initial + excepted + operations,
+    maxItemBytes,
+  );
   const privacyAmong = (items: number): Privacy =>
-    privacyOf(prfAdvantage, operations, guessChance(guessability, items));
+    privacyOf(prfAdvantage, operations, guessChance(guessability, items + excepted));
   if (kindOf(params).ownBound) {
     const figures = byOwnBound(params, counters, prfAdvantage);
     return { ...figures, prfAdvantage, ...privacyAmong(initial + counters.adds) };

@@ -53,6 +53,15 @@ Napi::Value Commit(const Arguments& args) {
   return Encode(args.env(), target.filter->Commit(verb, seeds.data, count, out.data));
 }
 
+// (id, data, layout, count, out)
+Napi::Value FindExcepted(const Arguments& args) {
+  Filter& filter = *args.OpenFilter(0).filter;
+  const PackedItems items = args.Items(1);
+  const Span<uint8_t> out = args.Bytes(4);
+  if (out.size < items.count) throw std::out_of_range("The result buffer is too short");
+  return Encode(args.env(), filter.FindExcepted(items, out.data));
+}
+
 // A job has its own copy of the items and shares ownership of the filter, so nothing that
 // JavaScript does meanwhile can pull memory from under it.
 struct Job {
@@ -146,6 +155,7 @@ void ExportBatch(Exports& exports) {
   exports.Add<Run>("run");
   exports.Add<Stage>("stage");
   exports.Add<Commit>("commit");
+  exports.Add<FindExcepted>("findExcepted");
   exports.Add<RunAsync>("runAsync");
   exports.Add<WellPlaced>("countWellPlaced");
   exports.Add<Words>("words");

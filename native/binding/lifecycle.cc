@@ -63,8 +63,10 @@ Napi::Value OpenDeletable(const Arguments& args) {
   return Open(args, MakeDeletableTable(CuckooShapeOf(args)), args.Limit(10));
 }
 
-// (..., fingerprintBits, shards, segments, segmentLength)
-Napi::Value OpenStatic(const Arguments& args) { return Open(args, MakeFuseTable(args.Fuse(6))); }
+// (..., fingerprintBits, shards, segments, segmentLength, exceptions)
+Napi::Value OpenStatic(const Arguments& args) {
+  return Open(args, MakeFuseTable(args.Fuse(6), args.Integer(10)));
+}
 
 // (owner, kernel, material)
 Napi::Value OpenPrf(const Arguments& args) {

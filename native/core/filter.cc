@@ -139,6 +139,16 @@ BatchResult Filter::Commit(Verb verb, const uint8_t* seeds, size_t count, uint8_
   return {count, Status::kYes};
 }
 
+BatchResult Filter::FindExcepted(const PackedItems& items, uint8_t* out) {
+  return ForEachTile(items, max_item_bytes_, [&](const ItemTile& tile, size_t first) {
+    Block seeds[kTileItems];
+    prf_.Seed(tile, seeds);
+    const Access access(*this, Access::kRead);
+    for (size_t i = 0; i < tile.count; ++i) out[first + i] = table_->Excepts(seeds[i]) ? 1 : 0;
+    return BatchResult{tile.count, Status::kYes};
+  });
+}
+
 bool Filter::HoldsAll(const Block* seeds, size_t count) {
   for (size_t first = 0; first < count; first += kTileItems) {
     const size_t size = std::min(kTileItems, count - first);

@@ -59,6 +59,9 @@ class Filter {
   // Adds or deletes by `count` seeds, which are no operations, up to the first refusal.
   BatchResult Commit(Verb verb, const uint8_t* seeds, size_t count, uint8_t* out);
 
+  // Writes Table::Excepts of each item. They count as no operations.
+  BatchResult FindExcepted(const PackedItems& items, uint8_t* out);
+
   // Whether a query finds each of these seeds. They count as no operations.
   bool HoldsAll(const Block* seeds, size_t count);
 

@@ -1,5 +1,6 @@
 #include "filters/fuse.h"
 
+#include "filters/exceptions.h"
 #include "platform/tuning.h"
 
 namespace kf {
@@ -9,14 +10,22 @@ namespace {
 template <unsigned kBytes, bool kSharded>
 class FuseTable final : public Table {
  public:
-  explicit FuseTable(const FuseLayout& layout) : Table(layout.bytes(), 0), layout_(layout) {}
+  FuseTable(const FuseLayout& layout, uint64_t exceptions)
+      : Table(layout.bytes() + kBlockBytes * exceptions, 0),
+        layout_(layout),
+        exceptions_(static_cast<size_t>(exceptions)) {}
 
   bool Has(const Expander& expander, const Block& seed) const override {
     const uint64_t shard = ShardOf(layout_, seed);
     Block block;
     expander.One(seed, attempts()[shard], 1, &block);
     const uint8_t* slots = image_.data() + shard * layout_.shard_bytes();
-    return layout_.Residue<kBytes>(slots, layout_.EdgeOf(block), seed.word[1]) == 0;
+    return layout_.Residue<kBytes>(slots, layout_.EdgeOf(block), seed.word[1]) == 0 &&
+           (exceptions_ == 0 || !Excepts(seed));
+  }
+
+  bool Excepts(const Block& seed) const override {
+    return HoldsSeed(image_.data() + layout_.bytes(), exceptions_, seed);
   }
 
   // An item's note is the expansion block that gives its slots.
@@ -49,6 +58,10 @@ class FuseTable final : public Table {
                                         seeds[i].word[1]) == 0;
       }
     });
+    if (exceptions_ == 0 || std::memchr(out, 1, count) == nullptr) return;
+    for (size_t i = 0; i < count; ++i) {
+      if (out[i] != 0 && Excepts(seeds[i])) out[i] = 0;
+    }
   }
 
   Status Add(const Expander& /*expander*/, const Block& /*seed*/) override { return Status::kFull; }
@@ -59,7 +72,9 @@ class FuseTable final : public Table {
 
   bool IsFull() const override { return true; }
   uint64_t Occupied() const override { return count_; }
-  std::unique_ptr<Table> EmptyCopy() const override { return std::make_unique<FuseTable>(layout_); }
+  std::unique_ptr<Table> EmptyCopy() const override {
+    return std::make_unique<FuseTable>(layout_, exceptions_);
+  }
 
  private:
   static KF_INLINE uint64_t ShardOf(const FuseLayout& layout, const Block& seed) {
@@ -86,22 +101,24 @@ class FuseTable final : public Table {
   }
 
   const FuseLayout layout_;
+  const size_t exceptions_;
 };
 
 template <unsigned kBytes>
-std::unique_ptr<Table> MakeTable(const FuseLayout& layout) {
-  if (layout.shards() > 1) return std::make_unique<FuseTable<kBytes, true>>(layout);
-  return std::make_unique<FuseTable<kBytes, false>>(layout);
+std::unique_ptr<Table> MakeTable(const FuseLayout& layout, uint64_t exceptions) {
+  if (layout.shards() > 1) return std::make_unique<FuseTable<kBytes, true>>(layout, exceptions);
+  return std::make_unique<FuseTable<kBytes, false>>(layout, exceptions);
 }
 
 }  // namespace
 
-std::unique_ptr<Table> MakeFuseTable(const FuseShape& shape) {
+std::unique_ptr<Table> MakeFuseTable(const FuseShape& shape, uint64_t exceptions) {
+  if (exceptions > UINT32_MAX) throw std::invalid_argument("Too many exceptions");
   const FuseLayout layout(shape);
   // The shorter a read, the less often it spans two cache lines.
-  if (shape.fingerprint_bits <= FieldBitsWithin(4)) return MakeTable<4>(layout);
-  if (shape.fingerprint_bits <= FieldBitsWithin(8)) return MakeTable<8>(layout);
-  return MakeTable<9>(layout);
+  if (shape.fingerprint_bits <= FieldBitsWithin(4)) return MakeTable<4>(layout, exceptions);
+  if (shape.fingerprint_bits <= FieldBitsWithin(8)) return MakeTable<8>(layout, exceptions);
+  return MakeTable<9>(layout, exceptions);
 }
 
 }  // namespace kf

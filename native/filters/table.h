@@ -22,6 +22,8 @@ class Table {
   virtual bool Has(const Expander& expander, const Block& seed) const = 0;
   // A quick look with no branch. False only for an absent item.
   virtual bool MayHave(const Block& /*seed*/) const { return true; }
+  // Whether it is one of the exact set of items that test absent whatever the table says.
+  virtual bool Excepts(const Block& /*seed*/) const { return false; }
   // The paper's Qry and then, for an absent item, its Up: kYes, kNo or a refusal.
   virtual Status Add(const Expander& expander, const Block& seed) = 0;
 

@@ -242,7 +242,7 @@ it('the addon itself survives any arguments', () => {
       const cuckoo = [owner, 0, material, 100, 50, Infinity, 9, 4, 13, 5];
       const shape = [1 + (round % 64), 1 + (round & 1), 5, 8];
       const fuse = [owner, 0, material, 100, Infinity, Infinity, ...shape];
-      const id = [() => addon.openBloom(...bloom), () => addon.openCuckoo(...cuckoo), () => addon.openStatic(...fuse), () => addon.openDeletable(...cuckoo, 9)][(round >> 3) % 4]();
+      const id = [() => addon.openBloom(...bloom), () => addon.openCuckoo(...cuckoo), () => addon.openStatic(...fuse, round % 3), () => addon.openDeletable(...cuckoo, 9)][(round >> 3) % 4]();
       const seeds = addon.openSeeds(owner, 0, material);
       const done = round & 4 ? () => {} : undefined;
       const prf = addon.openPrf(owner, 0, material);
@@ -257,7 +257,7 @@ it('the addon itself survives any arguments', () => {
       const valid = {
         kernelName: [0], openBloom: bloom, openCuckoo: cuckoo, openPrf: [owner, 0, material],
         openDeletable: [...cuckoo, 9], delete: [target, material, 0], deletePosted: ['a'],
-        openStatic: fuse, openSeeds: [owner, 0, seeds], collectSeeds: [seeds, ...batch, 100, done], appendSeeds: [seeds, material],
+        findExcepted: [id, ...batch, out], openStatic: [...fuse, 3], openSeeds: [owner, 0, seeds], collectSeeds: [seeds, ...batch, 100, done], appendSeeds: [seeds, material],
         settleSeeds: [seeds, 1, 2, done], solveShard: [seeds, id, ...shape, 0, 0, 2, done], readSeeds: [seeds, 0, new Uint8Array(32)], clearSeeds: [seeds],
         promptCollection: [], lockFile: [2 ** 30, round & 1],
         stageOne: [target, 1 + (round & 1), ' aB.', round % 32, out], stage: [target, 1 + (round & 1), ...batch, out, new Uint8Array(64)], commit: [id, 1, material, 4, out],

@@ -97,14 +97,14 @@ it.each([
   expect((await refusal(content, { format: 'auto' }, name)).message).toMatch(message);
 });
 
-it.each([
-  ['504b0304', 'unzip -p'],
-  ['fd377a585a00', 'xzcat'],
-])('says how to unpack an archive that starts with %s', async (start, command) => {
-  expect(
-    (await refusal(Buffer.from(`${start}0a610a`, 'hex'), { skipInvalid: true })).message,
-  ).toContain(command);
-});
+it.each([['fd377a585a00', 'xzcat']])(
+  'says how to unpack an archive that starts with %s',
+  async (start, command) => {
+    expect(
+      (await refusal(Buffer.from(`${start}0a610a`, 'hex'), { skipInvalid: true })).message,
+    ).toContain(command);
+  },
+);
 
 describe('lines that are not text', () => {
   const latin = (text) => Buffer.from(text, 'latin1');

@@ -101,6 +101,7 @@ describe('installed from the tarball with no compiler', () => {
       for (const file of ['vectors', 'differential', 'fixtures']) {
         run([runtime, `test/portable/${file}.test.mjs`], { env: { PREBUILDS_ONLY: '1' } });
       }
+      run([runtime, 'test/lists/zstd.test.mjs']);
     });
   }
 

@@ -35,14 +35,30 @@ const VERSION_2 = {
   rotating: { keyIds: ['4ff4fac41d0417a1', '5962f21ae62a9e4d'], count: 100 },
 };
 
+// The cuckoo and the rotating file are as a crash left them, the first with half a record at its end.
+const VERSION_3 = {
+  bloom: { name: 'kept', operations: 40 },
+  cuckoo: { maxOperations: 1e5, operations: 55 },
+  deletable: { maxAdds: 200, adds: 42, operations: 45 },
+  scalable: { layers: 3, operations: 40 },
+  rotating: { keyIds: ['4ff4fac41d0417a1', '5962f21ae62a9e4d'], operations: 55 },
+  'static-except': { count: 45, exceptions: 6 },
+  'bloom-ip-url': {
+    count: 42,
+    normalize: ['ip', 'url'],
+    spellings: ['2001:DB8:0::01', 'http://A.example:80/%C3%A9%5E'],
+  },
+};
+
 const CASES = KERNELS.flatMap((kernel) => [
   [kernel, 1, VERSION_1],
   [kernel, 2, VERSION_2],
+  [kernel, 3, VERSION_3],
 ]);
 
 for (const [kernel, version, fixtures] of CASES) {
   describe(`format version ${version} on ${kernel}`, () => {
-    const { deserializeFilter, FilterKey, key } = withKernel(kernel);
+    const { deserializeFilter, FilterKey, key, readHeader } = withKernel(kernel);
     const options = { key, previousKeys: [FilterKey.from(Buffer.alloc(32, 1))], clock: () => 1e12 };
 
     for (const [name, { spellings = [], ...properties }] of Object.entries(fixtures)) {
@@ -52,8 +68,9 @@ for (const [kernel, version, fixtures] of CASES) {
         );
         const filter = deserializeFilter(bytes, options);
         const again = filter.serialize();
-        // Layered filters are saved as version 2, and tables as they were.
-        if (version === 2 || 'params' in filter) assert.deepEqual(again, bytes);
+        // A journal is folded in, and layered filters are saved as version 2.
+        const isSame = version === 1 ? 'params' in filter : !readHeader(bytes).hasJournal;
+        if (isSame) assert.deepEqual(again, bytes);
         for (const each of [filter, deserializeFilter(again, options)]) {
           for (const [property, value] of Object.entries({ count: 40, ...properties })) {
             assert.deepEqual(each[property], value, property);

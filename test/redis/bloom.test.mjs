@@ -192,7 +192,7 @@ describe.runIf(hasRedis)('one node', () => {
       [record.replace('"maxSetBits":', '"maxSetBits":9')]: 'ERR_CORRUPT_FILTER',
       [record.slice(0, -1)]: 'ERR_CORRUPT_FILTER',
       'null\n00': 'ERR_CORRUPT_FILTER',
-      [record.replace('"version":1', '"version":3')]: 'ERR_UNSUPPORTED_VERSION',
+      [record.replace('"version":1', '"version":4')]: 'ERR_UNSUPPORTED_VERSION',
     };
     for (const [edited, code] of Object.entries(edits)) {
       server.cli('set', 'keyed-filters:test', edited);

@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { rejected, require } from './library.mjs';
 import { temporaryFolder } from './process.mjs';
 
-export const { readList, hasDomain, ListError } = require('keyed-filters/lists');
+export const { readList, hasAddress, hasDomain, ListError } = require('keyed-filters/lists');
 
 export const DOMAINS = ['ads.one.example', 'track.two.example', 'three.example'];
 export const HASHES = ['a1', 'b2', 'c3'].map((pair) =>

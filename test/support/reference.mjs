@@ -30,6 +30,8 @@ function cmac(encrypt, message) {
   return state;
 }
 
+export const cmacOf = (key, message) => toBytes(cmac(aes(key), message), 16);
+
 function prfOf(secret, label, salt) {
   const material = createHmac('sha512', secret).update(`${label}\0`).update(salt).digest();
   const [k1, k2] = [aes(material.subarray(0, 16)), aes(material.subarray(16, 32))];

@@ -77,7 +77,7 @@ describe.each(VARIANTS)('a saved $name', ({ Filter, make, engine }) => {
     for (let bit = 0; bit < 8 * saved.length; bit++) {
       const bytes = Buffer.from(saved);
       bytes[bit >> 3] ^= 1 << (bit & 7);
-      const isNewer = bytes.readUInt16LE(8) > 2;
+      const isNewer = bytes.readUInt16LE(8) > 3;
       expect(codeOf(bytes)).toBe(isNewer ? 'ERR_UNSUPPORTED_VERSION' : 'ERR_CORRUPT_FILTER');
     }
   });

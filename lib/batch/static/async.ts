@@ -1,5 +1,7 @@
 // StaticFilter.fromAsync
-import { SEED_BYTES, type SeedSet, type Shard } from '../../engine/seeds.js';
+import { SEED_BYTES } from '../../engine/engine.js';
+import { jobOf } from '../../engine/js/steps.js';
+import type { SeedSet, Shard } from '../../engine/seeds.js';
 import type { Source } from '../../items/source.js';
 import { readPath } from '../../storage/paths.js';
 import { readSignal, throwIfAborted } from '../../support/abort.js';
@@ -13,9 +15,10 @@ import {
 } from '../../support/validate.js';
 import type { KeyedTable } from '../../tables/keyed-table.js';
 import { BACKGROUND_STEP } from '../async.js';
-import { forEachBatch } from '../intake.js';
+import { forEachBatch, type Intake, openIntake } from '../intake.js';
 import { stepsOf } from '../steps.js';
 import { Draft, isSolved, partBitsFor, STATIC_OPTIONS, shardsOf } from './draft.js';
+import { assertFewEnough, sortBitsFor } from './exceptions.js';
 import { CHUNK_SEEDS, checkFolder, GROUP_BITS, MAX_GROUPS, Spill } from './spill.js';
 
 /** How far a static build has got. */
@@ -56,10 +59,15 @@ class AsyncBuild {
     this.#lanes = this.#draft.engine.name === 'native' ? poolThreads() : 1;
   }
 
-  async run(items: unknown): Promise<KeyedTable> {
+  async run(items: unknown, except: unknown): Promise<KeyedTable> {
     const draft = this.#draft;
     try {
-      await forEachBatch(items, draft.rules, this.#signal, (source) => this.#collect(source));
+      // Both are opened at once, since an array is copied only then.
+      const list = openIntake(items, draft.rules, 'store');
+      if (except !== undefined) await this.#except(openIntake(except, draft.rules, 'except'), list);
+      await forEachBatch(list, this.#signal, (source) =>
+        this.#collect(source, () => this.#afterStep()),
+      );
       await (this.#spill ? this.#solveSpilled(this.#spill) : this.#solveHeld());
       throwIfAborted(this.#signal);
       return draft.finish();
@@ -73,14 +81,31 @@ class AsyncBuild {
     return this.#draft.collected - this.#spilled;
   }
 
-  async #collect(source: Source): Promise<void> {
+  async #except(exceptions: Intake, list: Intake): Promise<void> {
+    const draft = this.#draft;
+    const check = (): void => assertFewEnough(draft.collected);
+    try {
+      await forEachBatch(exceptions, this.#signal, (source) => this.#collect(source, check));
+      const starts = await draft.seeds.settle(0, sortBitsFor(draft.collected)).runInBackground();
+      await jobOf(draft.except(starts)).runInBackground();
+    } catch (error) {
+      Promise.resolve(list.iterator.return?.()).catch(() => undefined);
+      throw error;
+    }
+  }
+
+  async #afterStep(): Promise<void> {
+    this.#onProgress?.({ phase: 'reading', done: this.#draft.collected });
+    if (this.#held > this.#maxHeld) await this.#spillHeld();
+  }
+
+  async #collect(source: Source, afterStep: () => Promise<void> | void): Promise<void> {
     const draft = this.#draft;
     for (const { items, failure } of stepsOf(source, BACKGROUND_STEP, 1, draft)) {
       throwIfAborted(this.#signal);
       draft.record(await draft.seeds.collect(items, draft.rules.maxItemBytes).runInBackground());
       if (failure) throw failure.error;
-      this.#onProgress?.({ phase: 'reading', done: draft.collected });
-      if (this.#held > this.#maxHeld) await this.#spillHeld();
+      await afterStep();
     }
   }
 
@@ -218,5 +243,6 @@ interface Group {
 
 export async function buildStaticAsync(items: unknown, options: unknown): Promise<KeyedTable> {
   const names = [...STATIC_OPTIONS, 'signal', 'maxBuildBytes', 'tempDir', 'onProgress'];
-  return new AsyncBuild(readOptions(options, names)).run(items);
+  const given = readOptions(options, names);
+  return new AsyncBuild(given).run(items, given.except);
 }

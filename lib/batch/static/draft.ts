@@ -1,12 +1,13 @@
 // A static filter before its items are counted: all that is fixed beforehand, and its seeds.
 import { sizingFor, tableSearch } from '../../bounds/sizing.js';
-import { type Engine, type Outcome, TOO_LONG, YES } from '../../engine/engine.js';
+import { type Engine, type Outcome, SEED_BYTES, TOO_LONG, YES } from '../../engine/engine.js';
+import type { Steps } from '../../engine/js/steps.js';
 import { type SeedSet, type Shard, SOLVED, type Solution, WRONG } from '../../engine/seeds.js';
 import { ITEM_OPTIONS, type ItemRules, itemTooLarge } from '../../items/item.js';
 import { badOffsets } from '../../items/packed.js';
 import { withMaterial } from '../../keys/key.js';
 import { tableBytes } from '../../kinds/index.js';
-import { roomier, STATIC_LABEL, type StaticParams } from '../../kinds/static.js';
+import { exceptionsOffset, roomier, STATIC_LABEL, type StaticParams } from '../../kinds/static.js';
 import { type Options, optionalInteger, rate } from '../../support/validate.js';
 import { type Identity, readIdentity, type TableDefinition } from '../../tables/definition.js';
 import { configOf, KeyedTable } from '../../tables/keyed-table.js';
@@ -16,11 +17,13 @@ import {
   type LocalSettings,
   readLocalSettings,
 } from '../../tables/settings.js';
+import { sorted } from './exceptions.js';
 
 export const STATIC_OPTIONS: readonly string[] = [
   'falsePositiveRate',
   'maxOperations',
   'salt',
+  'except',
   ...ITEM_OPTIONS,
   ...LOAD_OPTIONS,
 ];
@@ -61,6 +64,8 @@ export class Draft {
   seeds: SeedSet;
   /** The items so far, repeats included. */
   collected = 0;
+  /** Sorted seeds. */
+  #exceptions: Uint8Array = new Uint8Array();
   readonly #local: LocalSettings;
   readonly #identity: Identity;
   readonly #goal: { readonly falsePositiveRate: number; readonly maxOperations?: number };
@@ -86,7 +91,16 @@ export class Draft {
   definitionFor(count: number): TableDefinition & { readonly params: StaticParams } {
     const goal = { capacity: Math.max(1, count), ...this.#goal };
     const { params } = sizingFor(tableSearch('static'), goal, this.rules.maxItemBytes);
-    return { ...this.#identity, ...goal, params: params as StaticParams, frozen: true };
+    const exceptions = this.#exceptions.length / SEED_BYTES;
+    const shape = { ...(params as StaticParams), ...(exceptions > 0 && { exceptions }) };
+    return { ...this.#identity, ...goal, params: shape, frozen: true };
+  }
+
+  /** Makes the seeds so far, once settled by `sortBitsFor`, the exceptions. The list itself comes after. */
+  *except(starts: Float64Array): Steps<void> {
+    this.#exceptions = yield* sorted(this.seeds, starts);
+    this.seeds.clear();
+    this.collected = 0;
   }
 
   /** Counts what a `collect` job took, and throws if it stopped at a bad item. */
@@ -116,6 +130,8 @@ export class Draft {
   finish(): KeyedTable {
     const table = this.#table as KeyedTable;
     this.#table = undefined;
+    // Only now, since solving checks that the table finds every item of the list.
+    table.core.restore(exceptionsOffset(table.definition.params as StaticParams), this.#exceptions);
     return table;
   }
 

@@ -13,6 +13,7 @@ export async function add(file: string, inputs: string[], flags: EditFlags): Pro
     repeats?.see(answers);
   }
   await save();
+  list.conclude();
   repeats?.conclude(filter);
   await reportIntake(flags, file, filter, filter.count - before, list);
 }

@@ -6,10 +6,12 @@ import type { ItemRules } from '../../items/item.js';
 import type { Items } from '../../items/packed.js';
 import { KINDS, type Kind, OWN_OPTIONS, TABLE_KINDS } from '../../kinds/index.js';
 import type { Batch } from '../../lists/batch.js';
+import { feed } from '../../lists/feed.js';
 import type { ListOptions } from '../../lists/options.js';
 import { ListReader } from '../../lists/reader.js';
 import type { ListSource } from '../../lists/sources.js';
 import { readName } from '../../storage/name.js';
+import { Exceptions } from '../exceptions.js';
 import { CliError, withFlags } from '../failure.js';
 import { isSavedFilter, type NameFlags } from '../filter-file.js';
 import {
@@ -24,8 +26,9 @@ import { explainRefusal, itemsOf, reportIntake } from '../intake.js';
 import { type KeyFlags, needKey } from '../key-file.js';
 import { Progress, warn } from '../output.js';
 import { Repeats } from '../repeats.js';
+import { checkShrinkage, type ShrinkFlags } from '../shrinkage.js';
 import { buildStatic, type StaticFlags } from '../static-build.js';
-import { checkTarget, type SaveFlags, saveTo } from '../target.js';
+import { checkTarget, keepOpenOut, type SaveFlags, saveTo } from '../target.js';
 import type { SizingFlags } from './plan.js';
 
 interface BuildFlags
@@ -35,8 +38,9 @@ interface BuildFlags
     InputFlags,
     ItemFlags,
     SizingFlags,
+    ShrinkFlags,
     StaticFlags {
-  readonly out: string;
+  readonly except?: string[];
   readonly kind: Kind;
   readonly capacity?: number;
   readonly frozen?: boolean;
@@ -54,7 +58,7 @@ async function countItems(
       'A pipe can be read only once, so its lines cannot be counted. Pass --capacity.',
     );
   }
-  const list = new ListReader(sources, options, rules);
+  const list = new ListReader(sources, options, rules, 'store');
   const progress = new Progress('Counting');
   try {
     for await (const _ of list.batches()) progress.show(list.count);
@@ -93,8 +97,8 @@ function checkKindFlags(flags: BuildFlags): void {
     throw new CliError(withFlags(`\`${foreign}\` goes only with --kind ${takers.join(' or ')}.`));
   }
   checkOptions?.({ ...flags });
-  if (kind !== 'static' && (maxBuildBytes ?? tempDir) !== undefined) {
-    throw new CliError('--max-build-bytes and --temp-dir go only with --kind static.');
+  if (kind !== 'static' && (maxBuildBytes ?? tempDir ?? flags.except) !== undefined) {
+    throw new CliError('--except, --max-build-bytes and --temp-dir go only with --kind static.');
   }
   if (kind === 'static' && capacity !== undefined) {
     warn('--capacity is ignored: a static filter is as large as its list, and takes no adds.');
@@ -142,8 +146,14 @@ export async function build(inputs: string[], flags: BuildFlags): Promise<void> 
   const mayBeOut = sources.filter(
     ({ name, isInFolder }) => !isInFolder || basename(name) === basename(out),
   );
-  await checkTarget(out, [...mayBeOut.map(({ name }) => name), flags.keyFile]);
+  const excepted = await findSources(flags.except ?? [], [
+    isFilter ? out : undefined,
+    flags.keyFile,
+  ]);
+  await checkTarget(out, [...[...mayBeOut, ...excepted].map(({ name }) => name), flags.keyFile]);
+  await keepOpenOut(out);
   const listRules = itemRulesOf(flags);
+  let exceptions: Exceptions | undefined;
   const mustCount = kind !== 'static' && flags.capacity === undefined;
   const counted = mustCount ? await countItems(sources, listOptions, listRules) : undefined;
 
@@ -153,15 +163,20 @@ export async function build(inputs: string[], flags: BuildFlags): Promise<void> 
     const rules = itemRulesOf({ ...flags, hex: flags.hex || flags.format === 'pwned' || isBytes });
     const items = itemsOf(batches, new Progress(kind === 'static' ? 'Reading' : 'Adding', counted));
     const options = { key, name, falsePositiveRate: rate, maxOperations, salt, ...rules };
+    exceptions = flags.except && new Exceptions(excepted, sources, listOptions, rules);
+    const except = exceptions && feed(exceptions.list.batches());
     const building =
       kind === 'static'
-        ? buildStatic(items, options, flags)
+        ? buildStatic(items, { ...options, except }, flags)
         : buildFillable(items, { ...options, capacity }, flags);
     return [await building, list];
   };
   const building =
     counted === undefined ? attempt(flags.capacity ?? 1) : withRoomForCopies(counted, attempt);
   const [filter, list] = await building.catch(explainRefusal);
+  exceptions?.conclude();
+  await checkShrinkage(filter.count, key, flags);
+  list.conclude();
   await saveTo(out, filter, flags);
-  await reportIntake(flags, out, filter, filter.count, list);
+  await reportIntake(flags, out, filter, filter.count, list, exceptions?.list);
 }

@@ -28,7 +28,7 @@ export async function deleteItems(file: string, inputs: string[], flags: EditFla
     );
   }
   await save();
-  list.conclude('store');
+  list.conclude();
   if (absent > 0) warn(`${notFound}.`);
   const leftOut = describeSkipped(skipped);
   await report(

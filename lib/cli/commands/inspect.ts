@@ -1,5 +1,6 @@
 import { stat } from 'node:fs/promises';
 import { type AnyFilter, type FilterHeader, loadHeader } from '../../filters/load.js';
+import { exceptionsIn } from '../../kinds/index.js';
 import { formatCount } from '../../support/numbers.js';
 import { about, type NameFlags, openFilter } from '../filter-file.js';
 import { findKey, type KeyFlags, needKey } from '../key-file.js';
@@ -22,6 +23,7 @@ export async function inspect(
   const filter = key && (await openFilter(file, key, flags));
   const header = filter && saved.hasJournal ? { ...saved, ...countersOf(filter) } : saved;
   const stats = filter?.stats();
+  const exceptions = header.params ? exceptionsIn(header.params) : 0;
   const salt = Buffer.from(header.salt).toString('hex');
   const { size } = await stat(file);
   const row = <T>(
@@ -44,6 +46,7 @@ export async function inspect(
     ['key id', header.keyId],
     ['salt', salt],
     ['items', formatCount(header.count)],
+    ...row('exceptions', exceptions || undefined, formatCount),
     ...row('capacity', header.capacity, formatCount),
     ...row('promised rate', header.falsePositiveRate, formatChance),
     ...row('rate now', filter?.falsePositiveRate, formatChance),
@@ -65,5 +68,9 @@ export async function inspect(
     currentFalsePositiveRate: stats?.falsePositiveRate,
     fill: stats?.fill,
   };
-  await report(flags, { verified: filter !== undefined, ...header, salt, ...state }, table);
+  await report(
+    flags,
+    { verified: filter !== undefined, ...header, salt, exceptions, ...state },
+    table,
+  );
 }

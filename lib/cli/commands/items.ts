@@ -1,6 +1,7 @@
 import { normalizeItem } from '../../items/item.js';
 import { stepBits } from '../../items/normalize.js';
 import {
+  describeGuesses,
   describeSkipped,
   findSources,
   type InputFlags,
@@ -32,8 +33,9 @@ export async function items(
     );
     isFirst = false;
   }
-  list.conclude('store');
+  list.conclude();
   const { count, skipped } = list;
+  for (const line of describeGuesses([list])) process.stderr.write(`${line}\n`);
   if (flags.json) await write(`],"count":${count},"skipped":${JSON.stringify(skipped)}}\n`);
   else if (describeSkipped(skipped))
     process.stderr.write(`Left out: ${describeSkipped(skipped)}\n`);

@@ -1,7 +1,9 @@
 import type { Filter } from '../../filters/filter.js';
+import { parseAddress } from '../../items/address.js';
 import { isHexPairs } from '../../items/normalize.js';
 import type { Batch } from '../../lists/batch.js';
 import { hasDomain } from '../../lists/domains.js';
+import { hasAddress } from '../../lists/ranges.js';
 import { parseHex } from '../../lists/text/hex.js';
 import { formatCount } from '../../support/numbers.js';
 import { type NameFlags, openFilter } from '../filter-file.js';
@@ -12,6 +14,7 @@ import { report, warn, write } from '../output.js';
 
 interface QueryFlags extends KeyFlags, NameFlags, InputFlags {
   readonly subdomains?: boolean;
+  readonly ranges?: boolean;
   readonly invert?: boolean;
   readonly count?: boolean;
   readonly json?: boolean;
@@ -41,7 +44,8 @@ class Asker {
 
   constructor(
     private readonly filter: Filter,
-    private readonly subdomains: boolean,
+    /** For `--subdomains` and `--ranges`. */
+    private readonly covers: ((text: string) => boolean) | undefined,
   ) {
     this.#isHex = filter.normalize.includes('hex');
   }
@@ -56,9 +60,8 @@ class Asker {
   }
 
   answer(batch: Batch): Answers {
-    const { filter } = this;
-    if (this.subdomains && !batch.isBytes)
-      return answerEach(batch, (name) => hasDomain(filter, `${name}`));
+    const { filter, covers } = this;
+    if (covers && !batch.isBytes) return answerEach(batch, (text) => covers(`${text}`));
     if (this.#isHex && Array.isArray(batch.items))
       return answerEach(batch, (value) => this.#hasDigest(`${value}`));
     try {
@@ -72,19 +75,35 @@ class Asker {
   }
 }
 
+/** With both flags, each line is taken for what it is. */
+function lookupFor(
+  filter: Filter,
+  { subdomains, ranges }: QueryFlags,
+): ((text: string) => boolean) | undefined {
+  if (!subdomains) return ranges ? (text) => hasAddress(filter, text) : undefined;
+  return (text) =>
+    ranges && parseAddress(text.trim()) ? hasAddress(filter, text) : hasDomain(filter, text);
+}
+
 export async function query(file: string, inputs: string[], flags: QueryFlags): Promise<void> {
   const options = listOptionsOf(flags);
   const filter = await openFilter(file, await needKey(flags), flags);
   const sources = await findSources(inputs.length > 0 ? inputs : ['-'], [file, flags.keyFile]);
   // Names that are too long for the filter still have parents, and hex may have "0x" before it.
   const { normalize } = filter;
-  const spare = flags.subdomains
+  const covers = lookupFor(filter, flags);
+  const spare = covers
     ? 1024
     : normalize.includes('hex') && !options.hex
       ? filter.maxItemBytes + 64
       : 0;
-  const list = openList(sources, options, { normalize, maxItemBytes: filter.maxItemBytes + spare });
-  const asker = new Asker(filter, flags.subdomains === true);
+  const list = openList(
+    sources,
+    options,
+    { normalize, maxItemBytes: filter.maxItemBytes + spare },
+    'query',
+  );
+  const asker = new Asker(filter, covers);
   const wanted = flags.invert ? 0 : 1;
   const listsJson = flags.json && !flags.count;
   let lines = 0;
@@ -104,7 +123,7 @@ export async function query(file: string, inputs: string[], flags: QueryFlags): 
     if (text) await write(text);
     if (failure) explainRefusal(failure);
   }
-  list.conclude('query');
+  list.conclude();
   if (asker.notHex > 0) {
     warn(
       `${file} reads its items as hex, and ${formatCount(asker.notHex)} of the lines were not hex.`,

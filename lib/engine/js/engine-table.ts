@@ -192,6 +192,13 @@ export class JsTable implements EngineTable {
     return { processed: count, status: YES };
   }
 
+  findExcepted(items: Packed, out: Uint8Array): Outcome {
+    return forEachTile(this.#prf, items, this.#config.maxItemBytes, (seeds, first, count) => {
+      for (let i = 0; i < count; i++) out[first + i] = this.#table.excepts(seeds, i) ? 1 : 0;
+      return { processed: count, status: YES };
+    });
+  }
+
   /** Whether a query finds each of these seeds. They count as no operations. */
   holdsAll(seeds: DataView): boolean {
     const found = new Uint8Array(seeds.byteLength / 16);

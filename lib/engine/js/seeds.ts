@@ -2,10 +2,9 @@
 import { type Packed, slicePacked } from '../../items/packed.js';
 import { attemptsOffset } from '../../kinds/static.js';
 import { allocate } from '../../support/bytes.js';
-import { type EngineTable, type Outcome, type TableConfig, YES } from '../engine.js';
+import { type EngineTable, type Outcome, SEED_BYTES, type TableConfig, YES } from '../engine.js';
 import {
   type Job,
-  SEED_BYTES,
   type SeedSet,
   type Shard,
   SOLVED,

@@ -1,7 +1,13 @@
-import { attemptsOffset, ITEM_SLOTS, type StaticParams, shardBytes } from '../../kinds/static.js';
+import {
+  attemptsOffset,
+  exceptionsOffset,
+  ITEM_SLOTS,
+  type StaticParams,
+  shardBytes,
+} from '../../kinds/static.js';
 import type { Image } from './image.js';
 import { Table } from './table.js';
-import { type Expander, masksOf, scaleAt } from './words.js';
+import { compareSeeds, type Expander, masksOf, scaleAt } from './words.js';
 
 /** Where an item lies in a shard, and what its slots XOR to. */
 export class FuseLayout {
@@ -78,9 +84,22 @@ export class StaticTable extends Table {
         const item = items[i];
         layout.locate(blocks, 16 * i, slots, 0);
         layout.findResidue(image, shardOf(item) * shardBits, seeds, 16 * item, slots, 0);
-        out[item] = (layout.low | layout.high) === 0 ? 1 : 0;
+        out[item] = (layout.low | layout.high) === 0 && !this.excepts(seeds, item) ? 1 : 0;
       }
     });
+  }
+
+  override excepts(seeds: DataView, item: number): boolean {
+    const { params } = this.#layout;
+    const start = exceptionsOffset(params);
+    for (let low = 0, high = params.exceptions ?? 0; low < high; ) {
+      const middle = (low + high) >>> 1;
+      const order = compareSeeds(this.image.view, start + 16 * middle, seeds, 16 * item);
+      if (order === 0) return true;
+      if (order < 0) low = middle + 1;
+      else high = middle;
+    }
+    return false;
   }
 
   addMany(): number {

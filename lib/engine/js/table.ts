@@ -29,6 +29,11 @@ export abstract class Table {
     return first < 0 ? count : first;
   }
 
+  /** Whether it is one of the exact set of items that test absent whatever the table says. */
+  excepts(_seeds: DataView, _item: number): boolean {
+    return false;
+  }
+
   /** Why `addMany` has just refused this item. */
   refusal(_seeds: DataView, _item: number): Status {
     return FULL;

@@ -55,3 +55,10 @@ export function countOnes(word: number): number {
   const nibbles = (pairs & 0x33333333) + ((pairs >>> 2) & 0x33333333);
   return Math.imul((nibbles + (nibbles >>> 4)) & 0x0f0f0f0f, 0x01010101) >>> 24;
 }
+
+/** Orders the seeds at two byte offsets by w[0], and then by w[1]. */
+export function compareSeeds(a: DataView, at: number, b: DataView, bt: number): number {
+  const by = (offset: number): number =>
+    a.getUint32(at + offset, true) - b.getUint32(bt + offset, true);
+  return by(4) || by(0) || by(12) || by(8);
+}

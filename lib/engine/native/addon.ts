@@ -32,7 +32,7 @@ export interface Addon {
   openBloom(...args: [...Opening, bits: number, hashes: number, maxSetBits: number]): Id;
   openCuckoo(...args: [...Opening, ...Buckets]): Id;
   openDeletable(...args: [...Opening, ...Buckets, maxAdds: number]): Id;
-  openStatic(...args: [...Opening, ...Fuse]): Id;
+  openStatic(...args: [...Opening, ...Fuse, exceptions: number]): Id;
   openSeeds(owner: object, kernel: number, material: Material): Id;
   openPrf(owner: object, kernel: number, material: Uint8Array): Id;
   openStack(owner: object, newestFirst: Uint32Array, refreshes: 0 | 1, maxOperations: number): Id;
@@ -66,6 +66,7 @@ export interface Addon {
   ): SingleStatus;
   stage(id: Id, verb: Verb, ...args: [...Batch, marks: Uint8Array, seeds: Uint8Array]): Encoded;
   commit(id: Id, verb: Verb, seeds: Uint8Array, count: number, out: Uint8Array): Encoded;
+  findExcepted(id: Id, ...args: [...Batch, out: Uint8Array]): Encoded;
   runAsync(
     id: Id,
     verb: Verb,

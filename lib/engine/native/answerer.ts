@@ -1,7 +1,7 @@
 // Adds and queries on a native table or stack.
 
 import { normalizeItem, type PlainItem } from '../../items/item.js';
-import { type Normalization, stepBits } from '../../items/normalize.js';
+import { COLON_STEPS, type Normalization, stepBits } from '../../items/normalize.js';
 import type { Packed } from '../../items/packed.js';
 import { ADD, DELETE, HAS, type Outcome, type Stager, type Status, type Verb } from '../engine.js';
 import { type Addon, NOT_ASCII, type SingleStatus } from './addon.js';
@@ -54,7 +54,12 @@ export class NativeAnswerer implements Stager {
     return mailbox[1] as SingleStatus;
   }
 
+  #needsJs(item: PlainItem): boolean {
+    return (this.#steps & COLON_STEPS) !== 0 && typeof item === 'string' && item.includes(':');
+  }
+
   #callNormalized(verb: Verb, item: PlainItem): Status {
+    if (this.#needsJs(item)) return this.#call(verb, normalizeItem(item, this.#steps), 0) as Status;
     if (this.#detours > 0) {
       this.#detours--;
     } else {
@@ -92,7 +97,9 @@ export class NativeAnswerer implements Stager {
   }
 
   stageOne(verb: Verb, item: PlainItem, seed: Uint8Array): Status {
-    const status = this.addon.stageOne(this.id, verb, item, this.#steps, seed);
+    const status = this.#needsJs(item)
+      ? NOT_ASCII
+      : this.addon.stageOne(this.id, verb, item, this.#steps, seed);
     if (status !== NOT_ASCII) return status;
     return this.addon.stageOne(this.id, verb, normalizeItem(item, this.#steps), 0, seed) as Status;
   }

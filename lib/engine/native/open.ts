@@ -17,8 +17,8 @@ const OPENERS: { [Params in FilterParams as Params['kind']]: Opener<Params> } = 
     addon.openCuckoo(...common, buckets, slots, tagBits, maxKicks),
   deletable: (addon, common, { buckets, slots, tagBits, maxKicks }, { maxAdds }) =>
     addon.openDeletable(...common, buckets, slots, tagBits, maxKicks, maxAdds),
-  static: (addon, common, { fingerprintBits, shards, segments, segmentLength }) =>
-    addon.openStatic(...common, fingerprintBits, shards, segments, segmentLength),
+  static: (addon, common, { fingerprintBits, shards, segments, segmentLength, exceptions = 0 }) =>
+    addon.openStatic(...common, fingerprintBits, shards, segments, segmentLength, exceptions),
 };
 
 export function openTable(

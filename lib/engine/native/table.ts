@@ -1,4 +1,5 @@
 import { createSecretKey, type KeyObject } from 'node:crypto';
+import type { Packed } from '../../items/packed.js';
 import type {
   Counters,
   EngineTable,
@@ -20,6 +21,10 @@ function lastState(): TableState {
 export class NativeTable extends NativeAnswerer implements EngineTable {
   commit(verb: Verb, seeds: Uint8Array, count: number, out: Uint8Array): Outcome {
     return decode(this.addon.commit(this.id, verb, seeds, count, out));
+  }
+
+  findExcepted({ data, layout, count }: Packed, out: Uint8Array): Outcome {
+    return decode(this.addon.findExcepted(this.id, data, layout, count, out));
   }
 
   enforceBudget(enforce: boolean): void {

@@ -1,9 +1,7 @@
 // Adblock Plus, uBlock Origin and AdGuard lists: the rules that block a whole domain.
-import { type Entries, type Reading, textAt } from '../reading.js';
-import { Collector } from '../text/collector.js';
-import type { Chunks } from '../text/decode.js';
-import { readLines } from '../text/lines.js';
-import { checkName, isAddress, isBoilerplate } from './hosts.js';
+import { type Guess, mostly, type Sample } from '../format.js';
+import { isAddress, isBoilerplate } from './names.js';
+import { type Parsed, ruleFormat } from './rules.js';
 
 /** "[Adblock Plus 2.0]", "! text", and the "# text" of DNS lists. "##" starts a cosmetic rule. */
 const COMMENT = /^(!|\[[^$].*\]$|#+(\s|$)|#[^#@?$%]|#{4})/;
@@ -29,21 +27,29 @@ function blockedBy(rule: string): string[] {
   return names.filter((name) => BARE.test(name) && !isBoilerplate(name));
 }
 
-export async function* readAdblock(chunks: Chunks, reading: Reading): AsyncGenerator<Entries> {
-  for await (const { values, numbers } of readLines(chunks, reading, 'record')) {
-    const names = new Collector(Buffer.allocUnsafe(values.data.length), numbers.length);
-    for (let i = 0; i < numbers.length; i++) {
-      const [rule, line] = [textAt(values, i).trim(), numbers[i]];
-      if (rule.startsWith('!#include')) reading.note('include', line);
-      if (rule === '' || COMMENT.test(rule)) continue;
-      if (EXCEPTION.test(rule)) {
-        reading.note('exceptions', line);
-        continue;
-      }
-      const blocked = blockedBy(rule).filter((name) => checkName(name, line, reading));
-      if (blocked.length === 0) reading.note('narrower', line);
-      for (const name of blocked) names.keepText(name, line);
-    }
-    yield names.finish();
+function parse(text: string): Parsed {
+  const rule = text.trim();
+  if (rule.startsWith('!#include')) return 'include';
+  if (rule === '' || COMMENT.test(rule)) return undefined;
+  if (EXCEPTION.test(rule)) {
+    // $document lets a whole site through.
+    const names = rule.startsWith('@@||')
+      ? blockedBy(rule.slice(2).replace(/\$(document|doc)$/, ''))
+      : [];
+    return names.length > 0 ? { names, allows: true } : 'exceptions';
   }
+  const names = blockedBy(rule);
+  return names.length > 0 && !/^\*?\./.test(names[0]) ? { names } : 'narrower';
 }
+
+const RULE = /^(@@)?\|\|[\w*-]+[.^]|^[\w.,~*-]+\.[\w*]+#[@?$%]*#\S/;
+const DECLARATION = /^(\[(adblock|ublock|adguard)|! *(title|homepage|expires|checksum|version):)/i;
+const template = /^(\|\|)([\w.-]+)(\^(?:\$(?:third-party|3p|important|all))?)$/;
+
+function guess({ lines }: Sample): Guess | undefined {
+  const rules = lines.filter((line) => !/^(!|# )/.test(line));
+  const isAdblock = DECLARATION.test(lines[0]) || mostly(rules, 0.25, (line) => RULE.test(line));
+  return isAdblock ? { what: 'an adblock list', options: { format: 'adblock' } } : undefined;
+}
+
+export const adblock = ruleFormat('an adblock rule', () => ({ parse, template }), guess);

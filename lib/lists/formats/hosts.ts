@@ -1,37 +1,14 @@
 // Hosts files and plain lists of domains.
-import { isIPv6 } from 'node:net';
-import { toDomain } from '../../items/normalize.js';
-import { type Entries, type Reading, textAt } from '../reading.js';
+import { toDomain } from '../../items/domain.js';
+import { type Format, type Guess, mostly, type Sample } from '../format.js';
+import { type Entries, type Lines, type Reading, textAt } from '../reading.js';
 import { Collector } from '../text/collector.js';
-import type { Chunks } from '../text/decode.js';
-import { type Lines, readLines, SPACE, TAB } from '../text/lines.js';
+import { parseRecords, SPACE, TAB } from '../text/lines.js';
+import { checkName, copyPlainName, isAddress, isBoilerplate, isSink } from './names.js';
 
-/** What operating systems put in every hosts file. Blocking "local" would block all of mDNS. */
-const BOILERPLATE =
-  /^(localhost([46]?)(\.localdomain\2)?|local|broadcasthost|ip6-(localhost|loopback|localnet|mcastprefix|all(nodes|routers|hosts))|0\.0\.0\.0|127\.0\.0\.1|::1?)\.?$/i;
 /** The same marks start an adblock rule that hides part of a page, and blocks nothing. */
 const COSMETIC = /^[^\s#]+#[@?$%]*#\S/;
 const DOT = 0x2e;
-
-export const isBoilerplate = (name: string): boolean => BOILERPLATE.test(name);
-
-/** IPv4 in any of the forms that resolvers take, such as "0" and "127.1", or IPv6. */
-export function isAddress(word: string): boolean {
-  return (
-    /^(\d+|0x[\da-f]+)(\.(\d+|0x[\da-f]+)){0,3}$/i.test(word) ||
-    (word.includes(':') && isIPv6(word))
-  );
-}
-
-/** Notes a name that queries would have to spell the same way. Says if it is a name at all. */
-export function checkName(name: string, line: number, reading: Reading): boolean {
-  const canonical = toDomain(name);
-  if (canonical === undefined) return false;
-  const { normalize } = reading.rules;
-  const stored = normalize.includes('lowercase') ? name.toLowerCase() : name;
-  if (stored !== canonical && !normalize.includes('domain')) reading.note('uncanonical', line);
-  return true;
-}
 
 function namesOn(text: string, line: number, reading: Reading): string[] {
   const words = text.split('#', 1)[0].split(/\s+/).filter(Boolean);
@@ -59,14 +36,6 @@ function namesOn(text: string, line: number, reading: Reading): string[] {
   });
 }
 
-const PLAIN = new Uint8Array(256);
-for (const byte of Buffer.from('abcdefghijklmnopqrstuvwxyz0123456789-_.')) PLAIN[byte] = 1;
-
-/** The first bytes of each kind of boilerplate, as little-endian words. */
-const [LOCA, BROA, IP6, ZEROS, LOOP] = ['loca', 'broa', 'ip6-', '0.0.', '127.'].map((start) =>
-  Buffer.from(start).readInt32LE(),
-);
-
 /** Where the name starts if the line begins with an IPv4 address and white space, else `from`. */
 function skipAddress(data: Buffer, from: number, to: number): number {
   let at = from;
@@ -80,29 +49,6 @@ function skipAddress(data: Buffer, from: number, to: number): number {
   const end = at;
   while (at < to && (data[at] === SPACE || data[at] === TAB)) at++;
   return at > end ? at : from;
-}
-
-/** Copies a name that needs no second look, as nearly all do. Says whether it was one. */
-function copyPlainName(
-  data: Buffer,
-  from: number,
-  to: number,
-  out: Buffer,
-  start: number,
-): boolean {
-  if (to - from < 4) return false;
-  const first =
-    data[from] | (data[from + 1] << 8) | (data[from + 2] << 16) | (data[from + 3] << 24);
-  if (first === LOCA || first === BROA || first === IP6 || first === ZEROS || first === LOOP)
-    return false;
-  let previous = DOT;
-  for (let at = from, next = start; at < to; at++) {
-    const byte = data[at];
-    if (PLAIN[byte] === 0 || (byte === DOT && previous === DOT)) return false;
-    out[next++] = byte;
-    previous = byte;
-  }
-  return previous !== DOT;
 }
 
 function namesIn({ values, numbers }: Lines, reading: Reading): Entries {
@@ -120,6 +66,32 @@ function namesIn({ values, numbers }: Lines, reading: Reading): Entries {
   return names.finish();
 }
 
-export async function* readHosts(chunks: Chunks, reading: Reading): AsyncGenerator<Entries> {
-  for await (const lines of readLines(chunks, reading, 'record')) yield namesIn(lines, reading);
+const DOMAIN = /^(\*?\.)?([^\s.@/:#,;|"']+\.)+(\p{L}{2,}|xn--[\w-]+)\.?$|^\d+(\.\d+){3}$/u;
+
+function guess({ lines }: Sample): Guess | undefined {
+  const entries = lines
+    .map((line) => line.split('#', 1)[0].trim().split(/\s+/))
+    .filter(([first]) => first);
+  const isAddressed = ([first, ...names]: string[]): boolean => {
+    const isPlain = first !== '0' && isSink(first); // then a name needs no dot
+    const isName = (name: string): boolean =>
+      DOMAIN.test(name) || isBoilerplate(name) || (isPlain && /^[\w.-]+$/.test(name));
+    return names.length > 0 && isAddress(first) && names.every(isName);
+  };
+  const isEntry = (words: string[]): boolean =>
+    isAddressed(words) || (words.length === 1 && DOMAIN.test(words[0]));
+  const options = { format: 'hosts' } as const;
+  if (lines.every((line) => /^#+( |$)/.test(line)))
+    return { what: 'a list with only comments', options };
+  if (!mostly(entries, 0.75, isEntry)) return undefined;
+  if (entries.some(isAddressed)) return { what: 'a hosts file', options };
+  const needsMore = lines.some((line) => /(^|\s)#|^\*?\./.test(line));
+  return needsMore ? { what: 'a list of domains with comments or wildcards', options } : undefined;
 }
+
+export const hosts: Format = {
+  read: (chunks, reading) => parseRecords(chunks, reading, (lines) => namesIn(lines, reading)),
+  guess,
+  holds: 'names',
+  staysPacked: true,
+};

@@ -1,10 +1,11 @@
 // Pwned Passwords: "HASH:count" lines, and range files, whose name is the first five digits.
 import { basename } from 'node:path';
-import type { Entries, Reading } from '../reading.js';
+import { type Format, mostly } from '../format.js';
+import type { Entries, Lines, Reading } from '../reading.js';
+import type { Chunks } from '../text/chunks.js';
 import { Collector } from '../text/collector.js';
-import type { Chunks } from '../text/decode.js';
 import { decodeHex, hexDigit } from '../text/hex.js';
-import { type Lines, parseRecords, SPACE, TAB } from '../text/lines.js';
+import { parseRecords, SPACE, TAB } from '../text/lines.js';
 
 const COLON = 0x3a;
 const COMMA = 0x2c;
@@ -81,11 +82,22 @@ function hashesIn(
   return { ...hashes.finish(), isBytes: true };
 }
 
-export function readPwned(chunks: Chunks, reading: Reading): AsyncGenerator<Entries> {
+function readPwned(chunks: Chunks, reading: Reading): AsyncGenerator<Entries> {
   const [digits] = /^[0-9a-f]{5}(?=\.|$)/i.exec(basename(reading.file)) ?? [];
   const prefix = digits ? Buffer.from(`${digits}0`, 'hex') : undefined;
   return parseRecords(chunks, reading, (lines) => hashesIn(lines, prefix, reading));
 }
+
+const LINE = /^([0-9a-f]{27}|[0-9a-f]{32}|[0-9a-f]{35}|[0-9a-f]{40}):[\d, ]+$/i;
+
+export const pwned: Format = {
+  read: readPwned,
+  guess: ({ lines }) =>
+    mostly(lines, 0.501, (line) => LINE.test(line))
+      ? { what: 'Pwned Passwords', options: { format: 'pwned' } }
+      : undefined,
+  staysPacked: true,
+};
 
 /** Where the official downloader keeps the ETags of the range files beside it. */
 export const isDownloadIndex = (path: string): boolean =>

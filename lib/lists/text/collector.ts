@@ -1,4 +1,5 @@
-import type { Lines } from './lines.js';
+import type { Lines } from '../reading.js';
+
 /** Gathers packed values with their line numbers. */
 export class Collector {
   #offsets: Uint32Array;
@@ -7,13 +8,33 @@ export class Collector {
   /** Where the next value goes. */
   end = 0;
 
-  /** `data` has room for all values, and may be the buffer that they are taken from. */
+  /** `data` may be the buffer that the values are taken from. */
   constructor(
-    readonly data: Buffer,
+    public data: Buffer,
     expected: number,
   ) {
     this.#offsets = new Uint32Array(expected + 1);
     this.#numbers = new Float64Array(expected);
+  }
+
+  get count(): number {
+    return this.#count;
+  }
+
+  /** Makes room at `end`, which may replace `data`. */
+  reserve(size: number): void {
+    if (this.end + size <= this.data.length) return;
+    const grown = Buffer.allocUnsafe(2 * (this.end + size));
+    this.data.copy(grown, 0, 0, this.end);
+    this.data = grown;
+  }
+
+  keepBytes(source: Buffer, from: number, to: number, line: number): void {
+    this.reserve(to - from);
+    const { data } = this;
+    // For a short value, this is far quicker than a call to `copy`.
+    for (let at = from, next = this.end; at < to; at++) data[next++] = source[at];
+    this.keep(to - from, line);
   }
 
   /** Keeps the `size` bytes that were written at `end`. */
@@ -33,6 +54,7 @@ export class Collector {
   }
 
   keepText(text: string, line: number): void {
+    if (this.end + 3 * text.length > this.data.length) this.reserve(Buffer.byteLength(text));
     this.keep(this.data.write(text, this.end), line);
   }
 

@@ -1,17 +1,9 @@
-// From bytes, perhaps gzipped and in any encoding, to chunks of UTF-8.
+// From bytes, perhaps compressed and in any encoding, to chunks of UTF-8.
 import { TextDecoder } from 'node:util';
-import { typeError } from '../../support/errors.js';
 import type { Reading } from '../reading.js';
+import { type Chunks, encodingNamed, peek } from './chunks.js';
 import { gunzipped } from './gunzip.js';
-
-export type Chunks = AsyncIterable<Buffer>;
-
-export const CHUNK_BYTES = 512 * 1024;
-/**
- * For formats that make a string of each line. A larger chunk would outlive two young collections
- * while it is parsed, and then hold its memory until a full one.
- */
-export const SMALL_CHUNK_BYTES = 64 * 1024;
+import { isZstd, unzstd } from './zstd.js';
 
 /** Stands where the input could not be decoded. It is not UTF-8, so its line gets reported. */
 const UNDECODABLE = Buffer.of(0xff);
@@ -20,35 +12,6 @@ export function markedEncoding(start: Uint8Array): string | undefined {
   if (start[0] === 0xff && start[1] === 0xfe) return 'utf-16le';
   if (start[0] === 0xfe && start[1] === 0xff) return 'utf-16be';
   return start[0] === 0xef && start[1] === 0xbb && start[2] === 0xbf ? 'utf-8' : undefined;
-}
-
-/** At least the first `size` bytes, if there are as many, and the chunks as if untouched. */
-export async function peek(chunks: Chunks, size: number): Promise<[Buffer, Chunks]> {
-  const iterator = chunks[Symbol.asyncIterator]();
-  const seen: Buffer[] = [];
-  for (let length = 0; length < size; ) {
-    const { done, value } = await iterator.next();
-    if (done) break;
-    seen.push(value);
-    length += value.length;
-  }
-  const start = seen.length === 1 ? seen[0] : Buffer.concat(seen);
-  async function* whole(): Chunks {
-    yield start;
-    yield* { [Symbol.asyncIterator]: () => iterator };
-  }
-  return [start, whole()];
-}
-
-export function encodingNamed(name: string): string {
-  try {
-    return new TextDecoder(name).encoding;
-  } catch {
-    throw typeError(
-      'ERR_INVALID_ARG_VALUE',
-      `Unknown \`encoding\` "${name}". Try utf-8, utf-16le or windows-1252.`,
-    );
-  }
 }
 
 /** The strict decoder says whether the input is valid so far, and the lenient one where it is not. */
@@ -76,7 +39,7 @@ const ARCHIVES: readonly [RegExp, string][] = [
   [/^504b0304/, 'unzip -p'],
   [/^377abcaf/, '7z x -so'],
   [/^fd377a58/, 'xzcat'],
-  [/^28b52ffd/, 'zstdcat'],
+  [/^28b52ffd|^5.2a4d18/, 'zstdcat'],
   [/^425a683.314159265359/, 'bzcat'],
   [/^.{514}7573746172(00|202000)/, 'tar -xOf'],
 ];
@@ -88,13 +51,15 @@ export async function utf8Chunks(
   reading: Reading,
 ): Promise<Chunks> {
   let [start, chunks] = await peek(bytes, 4);
-  if (start[0] === 0x1f && start[1] === 0x8b) {
-    [start, chunks] = await peek(gunzipped(chunks, chunkBytes), 4);
-  }
+  const unpack = start[0] === 0x1f && start[1] === 0x8b ? gunzipped : isZstd(start) && unzstd;
+  if (unpack) [start, chunks] = await peek(unpack(chunks, chunkBytes), 4);
   const signature = start.toString('hex', 0, 265);
   const [, command] = ARCHIVES.find(([pattern]) => pattern.test(signature)) ?? [];
   if (command) {
-    throw reading.error(undefined, `Only gzip is unpacked here. Unpack it first, with ${command}.`);
+    throw reading.error(
+      undefined,
+      `It is packed in a way that cannot be read here. Unpack it first, with ${command}.`,
+    );
   }
   const { encoding } = reading.options;
   const actual = markedEncoding(start) ?? (encoding ? encodingNamed(encoding) : 'utf-8');

@@ -1,18 +1,12 @@
 // From chunks of UTF-8 to checked lines, packed as the filters take them.
 import { dataView } from '../../support/bytes.js';
 import type { ListError } from '../error.js';
-import type { Entries, PackedValues, Reading } from '../reading.js';
-import type { Chunks } from './decode.js';
+import type { Lines, Reading } from '../reading.js';
+import type { Chunks } from './chunks.js';
 import { BOM, CR, LF, stretches, TextCheck } from './stretches.js';
 
 export const TAB = 0x09;
 export const SPACE = 0x20;
-
-/** The lines of a stretch of input, without their ends and without the blank ones. */
-export interface Lines extends Entries {
-  readonly values: PackedValues;
-  readonly numbers: Float64Array;
-}
 
 function isBlank(data: Buffer, from: number, to: number): boolean {
   return data.subarray(from, to).every((byte) => byte === SPACE || byte === TAB);
@@ -102,7 +96,7 @@ async function* eachStretch<T>(
   }
 }
 
-/** Each line is one item, or else a record that holds items. */
+/** Without their ends, and without the blank ones. Each line is one item, or else a record that holds items. */
 export function readLines(
   chunks: Chunks,
   reading: Reading,

@@ -1,7 +1,7 @@
 // Cuts chunks at line ends, and checks that the lines are text.
 import { isAscii, isUtf8 } from 'node:buffer';
 import type { Reading } from '../reading.js';
-import type { Chunks } from './decode.js';
+import type { Chunks } from './chunks.js';
 
 export const LF = 0x0a;
 export const CR = 0x0d;

@@ -66,6 +66,8 @@ export class JsonWalker {
   readonly #open: Container[] = [];
   #path = '';
   #expectsKey = false;
+  #endsInComma = false;
+  #lastToken: TokenType | undefined;
   /** About how many bytes the unfinished token has. */
   pendingBytes = 0;
 
@@ -75,8 +77,24 @@ export class JsonWalker {
     this.#tokenizer.onToken = (info) => {
       grammar.write(info);
       this.pendingBytes = 0;
+      this.#lastToken = info.token;
       this.#take(info.token, info.value as string);
     };
+  }
+
+  /** After a line end, whether a new document comes next. */
+  get isAtTop(): boolean {
+    return this.#open.length === 0;
+  }
+
+  /** The innermost container, if it is an array and the last byte was a comma between its elements. */
+  get array(): { path: string; depth: number } | undefined {
+    const parent = this.#open.at(-1);
+    const isAfterComma =
+      this.#lastToken === TokenType.COMMA && this.pendingBytes === 0 && this.#endsInComma;
+    return parent?.isArray && isAfterComma
+      ? { path: parent.path, depth: this.#open.length }
+      : undefined;
   }
 
   #take(token: TokenType, text: string): void {
@@ -105,6 +123,7 @@ export class JsonWalker {
   /** Throws on bad JSON. The parser's own messages quote the input, so must not be shown. */
   write(bytes: Uint8Array): void {
     this.pendingBytes += bytes.length;
+    this.#endsInComma = bytes[bytes.length - 1] === 0x2c;
     this.#tokenizer.write(bytes);
   }
 

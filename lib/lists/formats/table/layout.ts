@@ -1,7 +1,7 @@
 // Finds a table's delimiter, header and wanted column from its first lines.
 
-import { spell } from '../options.js';
-import type { Reading } from '../reading.js';
+import { spell } from '../../options.js';
+import type { Reading } from '../../reading.js';
 import { cellsOf, commonest, DELIMITERS, judgeRow } from './cells.js';
 
 /** How far down the header may be, under titles. Comments are not counted. */

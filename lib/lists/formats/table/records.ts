@@ -1,6 +1,6 @@
 // Joins a table's lines into records, and leaves out its comments.
 
-import type { Reading } from '../reading.js';
+import type { Reading } from '../../reading.js';
 import { cellsOf, spansLines } from './cells.js';
 import type { Layout, TextLine } from './layout.js';
 
@@ -33,6 +33,10 @@ export class RecordJoiner {
     this.#isTsv = layout.delimiter === '\t';
   }
 
+  get isOpen(): boolean {
+    return this.#open.length > 0;
+  }
+
   /** A row may start with #, as a tag or a password does. Such a row has the table's width. */
   #isComment({ text, line }: TextLine): boolean {
     if (!text.startsWith('#')) return false;
@@ -52,7 +56,7 @@ export class RecordJoiner {
   push(source: SourceLine): void {
     const { text, line } = source;
     const { delimiter, width } = this.layout;
-    const isOpen = this.#open.length > 0;
+    const { isOpen } = this;
     if (!isOpen) {
       if (line < this.layout.firstLine || text.trim() === '' || this.#isComment(source)) return;
       if (!hasOddQuotes(text) || (this.#isTsv && !/(^|\t)"/.test(text))) {

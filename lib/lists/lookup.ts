@@ -1,0 +1,55 @@
+// What hasDomain and hasAddress share: asking about an item and all that could cover it.
+import { isAnyExcepted } from '../filters/excepted.js';
+import {
+  hasTooManyMarks,
+  type Normalization,
+  normalizeText,
+  stepBits,
+} from '../items/normalize.js';
+import { wrongType } from '../support/validate.js';
+
+/** What `hasDomain` and `hasAddress` need of a filter. */
+export interface DomainFilter<Results> {
+  hasMany(items: readonly string[]): Results;
+  readonly normalize: readonly Normalization[];
+  readonly maxItemBytes: number;
+}
+
+/** @internal No normalisation makes a string longer than this many bytes for each code unit. */
+export const MAX_GROWTH = 128;
+
+/** @internal */
+export function checkArguments(filter: DomainFilter<unknown>, name: string, value: unknown): void {
+  if (typeof filter?.hasMany !== 'function' || !filter.normalize)
+    throw wrongType('filter', 'a filter', filter);
+  if (typeof value !== 'string') throw wrongType(name, 'a string', value);
+}
+
+/** @internal `levels` run from the most specific. The first with a match or an exception decides. */
+export function askInOrder(
+  filter: DomainFilter<Uint8Array | Promise<Uint8Array>>,
+  levels: readonly (readonly string[])[],
+): boolean | Promise<boolean> {
+  const { normalize, maxItemBytes } = filter;
+  const steps = stepBits(normalize);
+  const items: string[] = [];
+  /** For each item, where its level ends. */
+  const ends: number[] = [];
+  for (const level of levels) {
+    for (const item of level) {
+      if (hasTooManyMarks(item, steps)) continue;
+      // One that is too long cannot be in the filter, but those that cover it can.
+      const fits =
+        item.length * MAX_GROWTH <= maxItemBytes ||
+        Buffer.byteLength(normalizeText(item, steps)) <= maxItemBytes;
+      if (fits) items.push(item);
+    }
+    while (ends.length < items.length) ends.push(items.length);
+  }
+  const decide = (results: Uint8Array): boolean => {
+    const first = results.indexOf(1);
+    return first >= 0 && !isAnyExcepted(filter, items.slice(0, ends[first]));
+  };
+  const results = filter.hasMany(items);
+  return 'then' in results ? results.then(decide) : decide(results);
+}

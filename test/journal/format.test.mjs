@@ -1,0 +1,93 @@
+// Format version 3, read again from the docs with no code from the package.
+import { createHash, createHmac } from 'node:crypto';
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { HEADER, materialOf } from '../support/format.mjs';
+import { recordsOf } from '../support/journal.mjs';
+import { keptFile } from '../support/kept.mjs';
+import { ENGINES, key, kf, names, root, saltOf, thrown } from '../support/library.mjs';
+import { cmacOf } from '../support/reference.mjs';
+
+const fixture = (name) => fs.readFileSync(join(root, `test/fixtures/v3/${name}.kf`));
+const seedOf = (bytes, item) => cmacOf(materialOf(bytes).subarray(0, 16), Buffer.from(item));
+const integers = (...values) => Buffer.from(BigUint64Array.from(values, BigInt).buffer);
+
+it.each(ENGINES)('writes the known bytes of a journal on %s', async (engine) => {
+  const file = keptFile('bloom', 100, {
+    engine,
+    falsePositiveRate: 1e-9,
+    salt: saltOf(3),
+    name: 'kept',
+  });
+  const filter = await file.open();
+  filter.addMany(names(25));
+  await filter.flush();
+  for (const item of names(15, 'item', 25)) filter.add(item);
+  filter.close();
+  expect(file.bytes()).toEqual(fixture('bloom'));
+});
+
+it('chains each record to the saved filter, and holds seeds, ceilings and marks', () => {
+  const bytes = fixture('bloom');
+  const extension = HEADER + 1 + 'kept'.length;
+  expect(bytes.toString('hex', extension, extension + 8)).toBe('0100000000000000');
+  const start = extension + 8 + Math.ceil(kf.readHeader(bytes).params.bits / 8) + 32;
+  const mac = createHmac('sha256', materialOf(bytes).subarray(32)).update(
+    'keyed-filters/3 journal\0',
+  );
+  const subkey = mac
+    .update(bytes.subarray(start - 32, start))
+    .digest()
+    .subarray(0, 16);
+  const bodies = { 1: [], 4: [], 6: [] };
+  for (const { type, start: at, end } of recordsOf(bytes, start)) {
+    expect(bytes[at] ^ bytes[at + 1] ^ bytes[at + 2] ^ bytes[at + 3]).toBe(0xff);
+    expect(bytes.subarray(end - 16, end)).toEqual(
+      cmacOf(subkey, bytes.subarray(at - 16, end - 16)),
+    );
+    bodies[type].push(bytes.subarray(at + 4, end - 16));
+    if (type === 6)
+      expect(bodies[6].at(-1)).toEqual(
+        Buffer.concat([integers(at - start, at - start), bytes.subarray(at - 16, at)]),
+      );
+  }
+  expect(Buffer.concat(bodies[1])).toEqual(
+    Buffer.concat(names(40).map((item) => seedOf(bytes, item))),
+  );
+  expect([bodies[4][0], bodies[4].at(-1), bodies[6].length]).toEqual([
+    integers(25, 25),
+    integers(40, 40),
+    2,
+  ]);
+});
+
+it('ends a static table in the sorted seeds of its exceptions', () => {
+  const bytes = fixture('static-except');
+  const except = [...names(5, 'item', 40), 'other'];
+  const seeds = except
+    .map((item) => seedOf(bytes, item))
+    .sort((a, b) => (a.readBigUInt64LE() < b.readBigUInt64LE() ? -1 : 1));
+  expect(bytes.subarray(HEADER, HEADER + 24)).toEqual(integers(2 ** 32, 1, 96));
+  expect(bytes.subarray(-128, -32)).toEqual(Buffer.concat(seeds));
+  const made = kf.StaticFilter.from(names(45), {
+    key,
+    falsePositiveRate: 1e-9,
+    salt: saltOf(3),
+    except,
+  });
+  expect(Buffer.from(made.serialize())).toEqual(bytes);
+});
+
+it.each([
+  ['flag', HEADER, 8],
+  ['section', HEADER + 8, 2],
+  ['kind', 10, 99],
+])('refuses a %s that it does not know as a later format', (_, at, value) => {
+  const bytes = fixture('static-except').fill(value, at, at + 1);
+  const hash = createHash('sha256')
+    .update(bytes.subarray(0, 144))
+    .update(bytes.subarray(HEADER, HEADER + 24));
+  hash.digest().copy(bytes, 144, 0, 8);
+  expect(thrown(() => kf.deserializeFilter(bytes, { key })).code).toBe('ERR_UNSUPPORTED_VERSION');
+});
