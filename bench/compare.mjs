@@ -5,7 +5,7 @@ import { MACHINE, ROOT } from './support/measure.mjs';
 import { printTable, withSpread } from './support/report.mjs';
 
 const [other, only = ''] = process.argv.slice(2);
-if (!other) throw new Error('Name another built checkout: npm run bench:compare -- PATH');
+if (!other) throw new Error('Name another built checkout: npm run bench -- compare PATH');
 const roots = [ROOT, resolve(other)];
 
 const PATHS = [

@@ -1,5 +1,6 @@
 // `keyed-filters build` on 10 million items in each format: its speed beside plain lines, and its
-// peak memory. Four are also timed on a million, beside a loop over npm's bloomfilter. It writes up to 1.2 GB to the temporary folder.
+// peak memory. Four are also timed on a million, beside a loop over npm's bloomfilter. It writes up
+// to 1.2 GB to the temporary folder.
 import { appendFileSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -73,7 +74,7 @@ const FORMATS = {
     plain: 'domains',
     atLeast: 0.25,
   },
-  'addresses, /24 with notes': {
+  'addresses, ranges with notes': {
     line: (hex, i) => `${ipv4(hex)}/24 ; R${i}\n`,
     flags: '--format addresses',
     plain: 'domains',
@@ -162,7 +163,7 @@ async function besideLoop(name) {
     7,
   );
   return {
-    what: `${name}, a million: speed ÷ a readline loop`,
+    what: `${name}, a million: speed ÷ a readline loop (the aim is 2)`,
     value: ms.loop / ms.ours,
     atLeast: 1,
   };

@@ -5,6 +5,7 @@ import { fileURLToPath } from 'node:url';
 /** @type {Record<string, [what: string, file?: string, nodeFlag?: string]>} */
 const BENCHMARKS = {
   speed: ['Adds and queries, beside other packages', 'speed/run'],
+  singles: ['Single calls on short and long items, beside bloomfilter'],
   batches: ['Each form of batch'],
   compare: ['This build beside another checkout'],
   cliffs: ['Sizes and items at which speed could fall off'],

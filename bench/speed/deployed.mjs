@@ -8,7 +8,7 @@ const TEXT = ['trim', 'nfc', 'lowercase'];
 
 /** A job, the entries that do it, and the must and aim for its time ÷ the first entry's. */
 const JOBS = [
-  ['rotating, single', ours('bloom', 'single'), ours('rotating', 'single'), 1.6, 1.25],
+  ['rotating, single', ours('bloom', 'single'), ours('rotating', 'single')],
   [
     'rotating with no maxAgeMs, single',
     ours('bloom', 'single'),

@@ -12,7 +12,7 @@ import { printTable, short, withSpread } from '../support/report.mjs';
 import { runDeployed } from './deployed.mjs';
 import { FLOORS, floorMeter } from './floors.mjs';
 import { OPERATIONS, runScenario } from './scenario.mjs';
-import { againstAllFloors, againstPeers, againstReads } from './targets.mjs';
+import { againstAllFloors, againstPacked, againstPeers, againstReads } from './targets.mjs';
 
 const options = {
   only: { type: 'string' },
@@ -162,6 +162,7 @@ for (const scenario of SCENARIOS.filter(
   printTable('Bloom against the sum of its floors', againstAllFloors(rows, best, filter, floors));
   if (scenario.headline) {
     printTable('Times faster than the peers', againstPeers(rows, best));
+    printTable("String arrays: time ÷ packed bytes'", againstPacked(rows, best));
     await drawChart(pathToFileURL(join(RESULTS, 'speed.svg')), chartOf(rows));
   } else {
     const targets = againstReads(rows, best, filter, floors);

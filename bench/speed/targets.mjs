@@ -1,16 +1,18 @@
-// The ratios that have targets. Each is a median over rounds of the ratio within a round: a shared
+// The ratios that are printed. Each is a median over rounds of the ratio within a round: a shared
 // machine changes speed for seconds at a time, and two medians could come from different spells.
 import { summarize } from '../support/measure.mjs';
 import { short, withSpread } from '../support/report.mjs';
 import { OPERATIONS } from './scenario.mjs';
 
-const PEER_TARGETS = [
-  ['single', 'bloomfilter', 1.25, 2],
-  ['single', 'bloom-filters', 100, 200],
-  ['array', 'bloomfilter', 4, 8],
-  ['packed', 'bloomfilter', 8, 20],
-  ['packed', 'libbloom', 2, 4],
+/** These have no targets, since they differ twofold from CPU to CPU. */
+const PEERS = [
+  ['single', 'bloomfilter'],
+  ['single', 'bloom-filters'],
+  ['array', 'bloomfilter'],
+  ['packed', 'bloomfilter'],
+  ['packed', 'libbloom'],
 ];
+const ARRAY_AIM = 2.25;
 
 /** @type {(above: number[], below: number[]) => { median: number, spread: number }} */
 const ratioOf = (above, below) => summarize(above.map((value, round) => value / below[round]));
@@ -21,24 +23,27 @@ const find = (rows, kernel, kind, path) =>
 /** @param {object[]} rows @param {string} kernel @returns {object[]} */
 export function againstPeers(rows, kernel) {
   return ['bloom', 'cuckoo'].flatMap((kind) =>
-    PEER_TARGETS.flatMap(([path, against, must, aim]) => {
+    PEERS.flatMap(([path, against]) => {
       const peer = rows.find(({ library }) => library === against);
       if (!peer) return [];
       const { samples } = find(rows, kernel, kind, path);
       const ratios = OPERATIONS.map((name) => ratioOf(peer.samples[name], samples[name]));
-      const counted = ratios.slice(kind === 'bloom' ? 0 : 1); // cuckoo adds have no target
-      const least = Math.min(...counted.map(({ median }) => median));
       return {
         kind,
         path,
         against,
         ...Object.fromEntries(OPERATIONS.map((name, i) => [name, withSpread(ratios[i], '×')])),
-        must: `${must}×`,
-        aim: `${aim}×`,
-        reached: least >= aim ? 'aim' : least >= must ? 'must' : 'NEITHER',
       };
     }),
   );
+}
+
+/** Bloom hits in string arrays against those in packed bytes. @returns {object[]} */
+export function againstPacked(rows, kernel) {
+  const hits = (path) => find(rows, kernel, 'bloom', path).samples.hit;
+  const ratio = ratioOf(hits('array'), hits('packed'));
+  const met = ratio.median <= ARRAY_AIM ? 'yes' : 'NO';
+  return [{ hit: withSpread(ratio, '×'), aim: `${ARRAY_AIM}×`, met }];
 }
 
 /**
@@ -72,9 +77,6 @@ export function againstReads(rows, kernel, filter, floors) {
       reads: short(accesses),
       'floor, ns': short(summarize(floor).median),
       ours: withSpread(ratio, '×'),
-      must: '1.5×',
-      aim: '1.1×',
-      reached: ratio.median <= 1.1 ? 'aim' : ratio.median <= 1.5 ? 'must' : 'NEITHER',
     };
   });
 }

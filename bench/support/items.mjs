@@ -14,6 +14,7 @@ const SHAPES = {
   'SHA-1 digests in hex': { alphabet: HEX, patterns: ['?'.repeat(40)] },
   '13-digit integers': { alphabet: Buffer.from('12345678'), patterns: ['?'.repeat(13)] },
   '12 bytes': { alphabet: LETTERS, patterns: ['?'.repeat(12)] },
+  '80 bytes': { alphabet: LETTERS, patterns: ['?'.repeat(80)] },
   '36-character ids': { alphabet: HEX, patterns: ['????????-????-????-????-????????????'] },
   'URLs of 60 to 100 bytes': {
     alphabet: LETTERS,

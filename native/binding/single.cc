@@ -11,6 +11,7 @@ namespace kf {
 namespace {
 
 constexpr size_t kStackUnits = 256;
+static_assert(kTextSlack >= kBlockBytes);
 
 // The string does not fit on the stack.
 template <class Server>
@@ -68,6 +69,10 @@ KF_INLINE Status RunItem(napi_env env, const Server& target, Verb verb, napi_val
   // The getter truncates in silence, keeping one unit for a terminator.
   if (count >= kStackUnits - 1)
     return steps != 0 ? Status::kNotAscii : RunLongText(env, target, verb, item);
+  if (steps == 0) {
+    const Status status = target.RunAscii(verb, units, count);
+    if (status != Status::kNotAscii) return status;
+  }
   uint8_t bytes[kStackUnits * kMaxBytesPerUnit + kTextSlack];
   const bool is_ascii = NarrowIfAscii(units, count, bytes);
   if (steps != 0)
@@ -136,6 +141,9 @@ struct Stager {
   uint8_t* seed;
 
   void Require(Verb verb) const { target.Require(verb); }
+  static Status RunAscii(Verb /*verb*/, const char16_t* /*units*/, size_t /*count*/) {
+    return Status::kNotAscii;
+  }
   size_t max_item_bytes() const { return target.max_item_bytes(); }
 
   Status Run(Verb verb, const uint8_t* item, size_t size, size_t readable) const {

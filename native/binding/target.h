@@ -33,6 +33,11 @@ struct Target {
                   : stack->Run(verb, item, size, readable);
   }
 
+  // kNotAscii if the text must be encoded for Run.
+  KF_INLINE Status RunAscii(Verb verb, const char16_t* units, size_t count) const {
+    return filter ? filter->RunAscii(verb, units, count, enforce_budget) : Status::kNotAscii;
+  }
+
   BatchResult RunMany(Verb verb, const PackedItems& items, uint8_t* out) const {
     return filter ? filter->RunMany(verb, items, out, enforce_budget)
                   : stack->RunMany(verb, items, out);

@@ -46,9 +46,14 @@ class Filter {
     if (size > max_item_bytes_) return Status::kTooLong;
     Block seed;
     prf_.Seed(item, size, readable, &seed);
-    if (IsConcurrent()) return RunConcurrently(verb, seed, enforce);
-    return ReserveAlone(AddsAllow(verb, 1, enforce), enforce) == 0 ? Status::kOverBudget
-                                                                   : Apply(verb, seed);
+    return RunSeed(verb, seed, enforce);
+  }
+
+  // Run, for text that has kBlockBytes more units that may be read. kNotAscii if it is not.
+  KF_INLINE Status RunAscii(Verb verb, const char16_t* units, size_t count, bool enforce) {
+    if (count > max_item_bytes_) return Status::kTooLong;
+    Block seed;
+    return prf_.SeedAscii(units, count, &seed) ? RunSeed(verb, seed, enforce) : Status::kNotAscii;
   }
 
   // What a loop of Run would do. Other threads get a turn between tiles.
@@ -99,6 +104,12 @@ class Filter {
   friend class FilterSnapshot;
   friend class Stack;
   class Access;
+
+  KF_INLINE Status RunSeed(Verb verb, const Block& seed, bool enforce) {
+    if (IsConcurrent()) return RunConcurrently(verb, seed, enforce);
+    return ReserveAlone(AddsAllow(verb, 1, enforce), enforce) == 0 ? Status::kOverBudget
+                                                                   : Apply(verb, seed);
+  }
 
   KF_INLINE Status Apply(Verb verb, const Block& seed) {
     if (verb == Verb::kHas) return Answer(table_->Has(prf_.expander(), seed));

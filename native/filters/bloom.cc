@@ -34,18 +34,25 @@ class BloomTable final : public Table {
         bits_(image_.data(), shape.bits) {}
 
   bool Has(const Expander& expander, const Block& seed) const override {
-    Block blocks[kMaxHashes / 2];
-    // AES comes before the first exit. Placed after it, its instructions keep the later reads from
-    // overlapping the first two, and a hit in a large table waits for memory twice.
-    const size_t first = std::min(blocks_ - 1, kFirstBlocks);
-    expander.One(seed, 1, first, blocks);
-    if (!AllSet(&seed, std::min<size_t>(hashes_, 2))) return false;
-    if (first == 0) return true;
-    const size_t probed = std::min(hashes_, 2 + 2 * first);
-    if (!AllSet(blocks, probed - 2)) return false;
-    if (probed == hashes_) return true;
-    expander.One(seed, 1 + first, blocks_ - 1 - first, blocks);
-    return AllSet(blocks, hashes_ - probed);
+    // The usual counts of hashes get code of their own, with the probes unrolled.
+    switch (hashes_) {
+      case 4:
+        return HasAll(expander, seed, 4);
+      case 5:
+        return HasAll(expander, seed, 5);
+      case 6:
+        return HasAll(expander, seed, 6);
+      case 7:
+        return HasAll(expander, seed, 7);
+      case 8:
+        return HasAll(expander, seed, 8);
+      case 9:
+        return HasAll(expander, seed, 9);
+      case 10:
+        return HasAll(expander, seed, 10);
+      default:
+        return HasAll(expander, seed, hashes_);
+    }
   }
 
   bool MayHave(const Block& seed) const override {
@@ -152,6 +159,22 @@ class BloomTable final : public Table {
   // Whether `items` adds are certain to be accepted, whatever bits they set.
   bool HasRoomFor(size_t items) const {
     return count_ + items <= max_count_ && set_bits_ + items * shape_.hashes <= shape_.max_set_bits;
+  }
+
+  KF_INLINE bool HasAll(const Expander& expander, const Block& seed, size_t hashes) const {
+    Block blocks[kMaxHashes / 2];
+    // AES comes before the first exit. Placed after it, its instructions keep the later reads from
+    // overlapping the first two, and a hit in a large table waits for memory twice.
+    const size_t further = (hashes - 1) / 2;
+    const size_t first = std::min(further, kFirstBlocks);
+    expander.One(seed, 1, first, blocks);
+    if (!AllSet(&seed, std::min<size_t>(hashes, 2))) return false;
+    if (first == 0) return true;
+    const size_t probed = std::min(hashes, 2 + 2 * first);
+    if (!AllSet(blocks, probed - 2)) return false;
+    if (probed == hashes) return true;
+    expander.One(seed, 1 + first, further - first, blocks);
+    return AllSet(blocks, hashes - probed);
   }
 
   // One branch for them all: each would be a coin toss for an absent item.

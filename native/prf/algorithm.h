@@ -8,6 +8,8 @@
 //   Zero, Xor, And
 //   Encrypt(keys, vecs)   AES-128 on an array of registers, round by round
 //   EncryptEach(keys, vecs)  the same, with keys[i] for register i (kWidth 1 only)
+//   Narrow(units, count, seen)  up to 16 UTF-16 units as bytes, zero-filled (kWidth 1 only)
+//   IsAscii(seen)         whether all the units that Narrow has seen were ASCII (kWidth 1 only)
 //   SubWord(word)         the S-box on four bytes (kWidth 1 only)
 //
 // A kernel file includes this after enabling its instructions and passes an `Isa` from its own
@@ -53,18 +55,32 @@ struct Serial {
     Isa::Store(seed, Encrypt(key.mac, Isa::Xor(state, finished)));
   }
 
+  // Narrowed in registers, which spares a store and a load on the way into the chain.
+  static bool SeedAscii(const PrfKey& key, const char16_t* units, size_t count, Block* seed) {
+    const size_t body = BodyBytes(count);
+    const size_t rest = count - body;
+    Vec state = Isa::Zero();
+    Vec seen = Isa::Zero();
+    for (size_t at = 0; at < body; at += kBlockBytes) {
+      state = Encrypt(key.mac, Isa::Xor(state, Isa::Narrow(units + at, kBlockBytes, seen)));
+    }
+    const Vec last = Isa::Xor(Isa::Narrow(units + body, rest, seen), Isa::Load(&key.finish[rest]));
+    Isa::Store(seed, Encrypt(key.mac, Isa::Xor(state, last)));
+    return Isa::IsAscii(seen);
+  }
+
   // A chain leaves the AES units idle most of the time, so several cost little more than one.
   static void SeedEach(const PrfKey* const* keys, size_t count, const uint8_t* item, size_t size,
                        size_t readable, Block* seeds) {
     SeedLanes<1>(keys, count, item, size, readable, seeds);
   }
 
-  // The blocks are independent, so the CPU overlaps the iterations by itself.
   static void Expand(const PrfKey& key, const Block& seed, size_t first, size_t count, Block* out) {
     const Vec base = Isa::Load(&seed);
-    for (size_t i = 0; i < count; ++i) {
-      Isa::Store(out + i, Encrypt(key.expand, Isa::Xor(base, Isa::Pair(first + i, 0))));
-    }
+    for (; count >= 4; count -= 4, first += 4, out += 4) ExpandSome<4>(key, base, first, out);
+    if (count == 3) ExpandSome<3>(key, base, first, out);
+    if (count == 2) ExpandSome<2>(key, base, first, out);
+    if (count == 1) ExpandSome<1>(key, base, first, out);
   }
 
   // Bytes before CMAC's last block, which holds 1 to 16 bytes (0 for the empty item).
@@ -83,6 +99,15 @@ struct Serial {
     Vec blocks[1] = {block};
     Isa::Encrypt(*Opaque(&keys), blocks);
     return blocks[0];
+  }
+
+  // Side by side, so that each round key is loaded once.
+  template <size_t kCount>
+  static KF_INLINE void ExpandSome(const PrfKey& key, Vec seed, size_t first, Block* out) {
+    Vec blocks[kCount];
+    for (size_t i = 0; i < kCount; ++i) blocks[i] = Isa::Xor(seed, Isa::Pair(first + i, 0));
+    Isa::Encrypt(*Opaque(&key.expand), blocks);
+    for (size_t i = 0; i < kCount; ++i) Isa::Store(out + i, blocks[i]);
   }
 
   template <size_t kLanes>
@@ -317,6 +342,7 @@ constexpr Kernel MakeKernel(const char* name, Tuning tuning = Tuning::kBaseline)
           tuning,
           &Serial<Narrow>::Schedule,
           &Serial<Narrow>::Seed,
+          &Serial<Narrow>::SeedAscii,
           &Interleaved<Isa, Narrow>::Seed,
           &Serial<Narrow>::SeedEach,
           &Serial<Narrow>::Expand,

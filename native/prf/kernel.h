@@ -63,6 +63,8 @@ struct Kernel {
   // Block 0 of one item, its seed. `readable` >= `size` bytes at `item` may be read.
   void (*seed_one)(const PrfKey& key, const uint8_t* item, size_t size, size_t readable,
                    Block* seed);
+  // The same for text, unless it is not all ASCII. kBlockBytes more units may be read.
+  bool (*seed_ascii)(const PrfKey& key, const char16_t* units, size_t count, Block* seed);
   void (*seed_many)(const PrfKey& key, const ItemTile& items, Block* seeds);
   // The seeds of one item under `count` keys, from 1 to kMaxKeyLanes.
   void (*seed_each)(const PrfKey* const* keys, size_t count, const uint8_t* item, size_t size,

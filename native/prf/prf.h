@@ -31,6 +31,10 @@ class Prf {
     kernel_->seed_one(keys_->prf, item, size, readable, seed);
   }
 
+  bool SeedAscii(const char16_t* units, size_t count, Block* seed) const {
+    return kernel_->seed_ascii(keys_->prf, units, count, seed);
+  }
+
   void Seed(const ItemTile& items, Block* seeds) const {
     kernel_->seed_many(keys_->prf, items, seeds);
   }

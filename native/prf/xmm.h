@@ -48,6 +48,21 @@ struct Xmm {
       vecs[i] = _mm_aesenclast_si128(vecs[i], Splat(keys[i]->round[kAesRounds]));
   }
 
+  static KF_INLINE Vec Narrow(const char16_t* units, size_t count, Vec& seen) {
+    const Vec counts = _mm_set1_epi16(static_cast<int16_t>(count));
+    const Vec low =
+        And(Load(units), _mm_cmpgt_epi16(counts, _mm_setr_epi16(0, 1, 2, 3, 4, 5, 6, 7)));
+    const Vec high =
+        And(Load(units + 8), _mm_cmpgt_epi16(counts, _mm_setr_epi16(8, 9, 10, 11, 12, 13, 14, 15)));
+    seen = _mm_or_si128(seen, _mm_or_si128(low, high));
+    return _mm_packus_epi16(low, high);
+  }
+
+  // A saturating add sets the sign bit of each unit above 0x7f.
+  static KF_INLINE bool IsAscii(Vec seen) {
+    return (_mm_movemask_epi8(_mm_adds_epu16(seen, _mm_set1_epi16(0x7f80))) & 0xaaaa) == 0;
+  }
+
   // With four equal columns ShiftRows changes nothing, which leaves SubBytes.
   static KF_INLINE uint32_t SubWord(uint32_t word) {
     const Vec columns = _mm_set1_epi32(static_cast<int>(word));

@@ -56,6 +56,31 @@ TEST_CASE("lanes agree with single items, and stay within their buffers") {
   }
 }
 
+TEST_CASE("ASCII text has the seed of its bytes, and a wide unit is noticed wherever it falls") {
+  for (const Kernel* kernel : Kernels()) {
+    const Prf prf(*kernel, RandomBytes(kMaterialBytes, 2).data());
+    for (size_t size = 0; size < 70; ++size) {
+      Bytes item = RandomBytes(size, size);
+      for (uint8_t& byte : item) byte &= 0x7f;
+      std::vector<char16_t> units(size + kBlockBytes, 0xffff);
+      std::copy(item.begin(), item.end(), units.begin());
+      Block expected;
+      Block seed;
+      prf.Seed(item.data(), size, size, &expected);
+      REQUIRE(prf.SeedAscii(units.data(), size, &seed));
+      REQUIRE(Same(seed, expected));
+      for (size_t at = 0; at < size; ++at) {
+        for (const char16_t wide :
+             std::u16string_view(u"\u0080\u00ff\u0100\u0141\u7fff\u8000\uffff")) {
+          units[at] = wide;
+          REQUIRE_FALSE(prf.SeedAscii(units.data(), size, &seed));
+        }
+        units[at] = item[at];
+      }
+    }
+  }
+}
+
 TEST_CASE("text is encoded wherever a wide character falls, within the promised slack") {
   const std::pair<std::u16string, std::string> cases[] = {
       {u"\u0080", "\xc2\x80"},
