@@ -12,6 +12,7 @@ jobs:
     steps:
       - uses: actions/checkout@v7
       - run: git config --global --add safe.directory '*'
+      - uses: mamba-org/setup-micromamba@v2
       - run: bash .ci/run
       - run: npm pack
       - uses: actions/upload-artifact@v7

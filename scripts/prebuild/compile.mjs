@@ -24,13 +24,12 @@ export const FLAGS = [
 ];
 
 /** @type {(target: import('./targets.mjs').Target, compiler: import('./compilers.mjs').Compiler, output: string) => Promise<void>} */
-export async function compile(target, { command: [program, ...mode], env }, output) {
+export async function compile(target, { command: [program, ...mode] }, output) {
   const folder = join(ROOT, 'build-prebuilds', target.name);
   /** @type {(args: string[]) => Promise<unknown>} */
   const run = (args) =>
     promisify(execFile)(program, [...mode, ...target.flags, ...args], {
       cwd: ROOT,
-      env: { ...process.env, ...env },
       maxBuffer: Infinity,
     });
   rmSync(folder, { recursive: true, force: true });

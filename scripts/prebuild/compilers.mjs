@@ -1,39 +1,41 @@
 // Finding the compiler that a target names.
 import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { isStale, ROOT } from '../files.mjs';
+import { ROOT } from '../files.mjs';
 
 /**
  * @typedef {object} Compiler
  * @property {string[]} command
- * @property {Record<string, string>} [env]
  * @property {string} version
  */
 
-const TOOLCHAIN = 'scripts/toolchain';
+const ZIG_VERSION = '0.15.2';
+const ZIG_FOLDER = join(ROOT, `build-zig-${ZIG_VERSION}`);
 
-/** @type {(command: string[], env?: Record<string, string>) => string | undefined} */
-function firstLine([program, ...args], env) {
-  const child = spawnSync(program, args, { encoding: 'utf8', env: { ...process.env, ...env } });
+/** @type {(command: string[]) => string | undefined} */
+function firstLine([program, ...args]) {
+  const child = spawnSync(program, args, { encoding: 'utf8' });
   return child.status === 0 ? child.stdout.split('\n')[0].trim() : undefined;
 }
 
-/** @type {(program: string, env?: Record<string, string>) => Compiler | undefined} */
-function zigAt(program, env) {
-  const version = firstLine([program, 'version'], env);
-  return version ? { command: [program, 'c++'], env, version: `zig ${version}` } : undefined;
+/** @type {(program: string) => Compiler | undefined} */
+function zigAt(program) {
+  const version = firstLine([program, 'version']);
+  return version ? { command: [program, 'c++'], version: `zig ${version}` } : undefined;
 }
 
-/** @type {() => Compiler | undefined} The lock file has a zig for Linux on x64 only. */
+/** @type {() => Compiler | undefined} conda-forge's build, where micromamba is there to fetch it. */
 function pinnedZig() {
-  if (process.platform !== 'linux' || process.arch !== 'x64') return undefined;
-  const modules = `${TOOLCHAIN}/node_modules`;
-  if (isStale(`${modules}/.package-lock.json`, [`${TOOLCHAIN}/package-lock.json`])) {
-    console.error(`No zig is on PATH. Installing the pinned one into ${TOOLCHAIN}`);
-    spawnSync('npm', ['ci', '--prefix', join(ROOT, TOOLCHAIN)], { stdio: ['ignore', 2, 2] });
+  const program = join(ZIG_FOLDER, 'bin', 'zig');
+  if (!existsSync(program) && firstLine(['micromamba', '--version'])) {
+    console.error(`No zig is on PATH. Installing conda-forge's into ${ZIG_FOLDER}`);
+    const source = ['--override-channels', '--channel', 'conda-forge', `zig=${ZIG_VERSION}`];
+    spawnSync('micromamba', ['create', '--yes', '--quiet', '--prefix', ZIG_FOLDER, ...source], {
+      stdio: ['ignore', 2, 2],
+    });
   }
-  const zig = join(ROOT, modules, '@zigc');
-  return zigAt(join(zig, 'linux-x64/bin/zig'), { ZIG_LIB_DIR: join(zig, 'lib') });
+  return zigAt(program);
 }
 
 /** @type {(name: string) => Compiler | undefined} */
