@@ -21,6 +21,7 @@ const first = await RedisBloomFilter.create({
   falsePositiveRate: 1e-9,
 });
 const second = await RedisBloomFilter.open({ ...shared, client: two });
+// Each add returns a promise, which is truthy. Tested without await, it lets every replay through.
 console.log(
   `first server: ${await first.add('nonce')}; second server: ${await second.add('nonce')}`,
 );

@@ -2,6 +2,7 @@
 import { drawChart } from '../support/chart.mjs';
 import { mean, printTable, short, verdict } from '../support/report.mjs';
 import { runAttacks } from './attacks.mjs';
+import { attackGuard } from './cache-guard.mjs';
 import { forgeWithCopies } from './copies.mjs';
 import { loadsWhenFull, PUBLISHED_LOAD } from './cuckoo-load.mjs';
 import { guaranteeCurves } from './curves.mjs';
@@ -109,6 +110,20 @@ await plot('attacks', {
     layer: [{ mark: 'bar', encoding: { color: { field: 'victim', legend: null } } }],
   },
 });
+
+printTable(
+  'Repeating the false positives of a cache guard of 200,000 rows at 1%, after 5,000 probes',
+  [undefined, 1e9].map((maxOperations) => {
+    const { bytes, found, reaching } = attackGuard({ rows: 200_000, probes: 5000, maxOperations });
+    return {
+      maxOperations: maxOperations ?? 'none',
+      MB: short(bytes / 1e6),
+      'false positives found': found,
+      'share that then reaches the database': reaching,
+      'as predicted': verdict(reaching === (maxOperations ? 0 : 1)),
+    };
+  }),
+);
 
 printTable(
   'Forging 20 targets with copies, at capacity 1,000, maxOperations 10^9 and rate 10^-6',

@@ -1,6 +1,6 @@
 // addManyAsync, hasManyAsync and deleteManyAsync.
 import { setImmediate } from 'node:timers/promises';
-import { HAS, type Verb } from '../engine/engine.js';
+import { HAS, type Verb } from '../engine/table.js';
 import { type Packed, slicePacked } from '../items/packed.js';
 import { copyOfList, readSource, type Source } from '../items/source.js';
 import { readSignal, throwIfAborted } from '../support/abort.js';

@@ -1,5 +1,5 @@
 // create, from and fromAsync, for the tables that take adds.
-import { ADD } from '../engine/engine.js';
+import { ADD } from '../engine/table.js';
 import { readItemRules } from '../items/item.js';
 import { listSource, readSource, type Source } from '../items/source.js';
 import { type Kind, kindOf } from '../kinds/index.js';

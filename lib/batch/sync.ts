@@ -1,5 +1,5 @@
 // addMany, hasMany and deleteMany.
-import { ADD, DELETE, type Verb } from '../engine/engine.js';
+import { ADD, DELETE, type Verb } from '../engine/table.js';
 import { plainItem } from '../items/item.js';
 import { badOffsets, type Packed } from '../items/packed.js';
 import type { Source } from '../items/source.js';

@@ -15,6 +15,7 @@ export interface Correctness {
   readonly falsePositive: number;
   /** With `queries`, the split of the budget at which `falsePositive` is worst. */
   readonly insertions: number;
+  /** The queries that the bound is for. */
   readonly queries: number;
 }
 

@@ -30,9 +30,11 @@ export type PlanOptions = {
     }
 );
 
+/** A table that meets a target, and what it costs. */
 export interface Plan {
   /** The smallest table that meets the target. */
   readonly params: FilterParams;
+  /** The memory that the table takes. */
   readonly bytes: number;
   /** The figure that this table achieves, at most the rate asked for. */
   readonly falsePositive: number;

@@ -1,7 +1,7 @@
 // What an engine provides for building a static table.
 import type { Packed } from '../items/packed.js';
 import type { StaticParams } from '../kinds/static.js';
-import type { EngineTable, Outcome, TableConfig } from './engine.js';
+import type { EngineTable, Outcome, TableConfig } from './table.js';
 
 /** native/core/seed_set.h has the same numbers. */
 export const UNSOLVED = 0;

@@ -7,7 +7,9 @@ import { loadNativeEngines, type NativeSupport } from './native/engine.js';
 
 /** What new filters run on. */
 export interface EngineInfo {
+  /** The engine that new filters use. */
   readonly engine: EngineName;
+  /** The AES code that it runs. */
   readonly kernel: KernelName;
   /** Every kernel that works here, fastest first. The last is always `'js'`. */
   readonly kernels: KernelName[];

@@ -1,6 +1,6 @@
 import { runBatch } from '../batch/sync.js';
 import type { Guessability } from '../bounds/privacy.js';
-import { DELETE } from '../engine/engine.js';
+import { DELETE } from '../engine/table.js';
 import { type Item, plainItem } from '../items/item.js';
 import type { Items } from '../items/packed.js';
 import { readSource } from '../items/source.js';
@@ -54,6 +54,7 @@ export class DeletableFilter extends tableClass<DeletableFilter, DeletableParams
     return runInTurn(this, DELETE, items, options);
   }
 
+  /** The bounds for what it has served, with the chance that any answer so far was wrong. */
   override guarantee(guessability?: Guessability): DeletableGuarantee {
     return super.guarantee(guessability) as DeletableGuarantee;
   }
@@ -68,6 +69,7 @@ export class DeletableFilter extends tableClass<DeletableFilter, DeletableParams
     return own(this).definition.maxAdds;
   }
 
+  /** Whether it relies on your promise to delete only what you added. */
   get trustedDeletes(): boolean {
     return own(this).definition.maxOperations === undefined;
   }

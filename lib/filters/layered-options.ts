@@ -2,6 +2,7 @@ import type { ItemOptions } from '../items/item.js';
 import type { RotateEvent } from '../layers/rotation.js';
 import type { PreviousKeys, RuntimeOptions } from './options.js';
 
+/** The options of `ScalableBloomFilter.create` and `open`. */
 export interface ScalableOptions extends RuntimeOptions, ItemOptions {
   /** What the first layer holds. Each further one holds twice as much as the last. */
   readonly initialCapacity: number;
@@ -19,6 +20,7 @@ interface RotationHooks {
   readonly onRotate?: (event: RotateEvent) => void;
 }
 
+/** The options of `RotatingFilter.create` and `open`. */
 export interface RotatingOptions extends RuntimeOptions, ItemOptions, RotationHooks {
   /** How many of the most recent distinct items are remembered. Each generation holds as many. */
   readonly capacity: number;
@@ -32,4 +34,5 @@ export interface RotatingOptions extends RuntimeOptions, ItemOptions, RotationHo
   readonly maxOperations?: number;
 }
 
+/** What opens a saved rotating filter. */
 export interface RotatingLoadOptions extends RuntimeOptions, RotationHooks, PreviousKeys {}

@@ -40,26 +40,39 @@ export type AnyLoadOptions = LoadOptions & RotatingLoadOptions;
 
 /** What a saved filter says about itself. Without the key, none of it is verified. */
 export interface FilterHeader {
+  /** The version of the file format. */
   readonly version: number;
+  /** Which class of filter it is. */
   readonly kind: SavedKind;
+  /** The name that it was made with, if any. */
   readonly name?: string;
+  /** The `id` of the key that opens it. */
   readonly keyId: string;
+  /** Its public salt. */
   readonly salt: Uint8Array;
   /** For a filter with one table. */
   readonly params?: FilterParams;
+  /** The items that it was sized for, unless it has raw parameters. */
   readonly capacity?: number;
   /** The rate that was asked for. */
   readonly falsePositiveRate?: number;
+  /** Its budget of calls, if it has one. */
   readonly maxOperations?: number;
   /** For a deletable filter: its budget of adds, if it has one, and those that it has served. */
   readonly maxAdds?: number;
+  /** For a deletable filter, the adds that it has served. */
   readonly adds?: number;
+  /** The longest item that it takes, in bytes. */
   readonly maxItemBytes: number;
+  /** The changes that it makes to each string item. */
   readonly normalize: readonly Normalization[];
+  /** Whether it refuses adds. */
   readonly frozen: boolean;
   /** True for a file that `open` wrote. The header then describes its last checkpoint. */
   readonly hasJournal?: boolean;
+  /** As the filter's `count`, when it was saved. */
   readonly count: number;
+  /** The calls that it had served when it was saved. */
   readonly operations: number;
 }
 

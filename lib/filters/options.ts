@@ -9,6 +9,7 @@ import type { BudgetCallback } from '../tables/settings.js';
 
 /** What every kind takes, both to be created and to be loaded. Only `name` is saved. */
 export interface RuntimeOptions {
+  /** The secret key. A saved filter opens only with the key that it was made with. */
   readonly key: FilterKey;
   /**
    * Up to 255 bytes, saved and authenticated. On loading, a file with another name or with none is
@@ -31,6 +32,7 @@ interface BudgetOptions extends RuntimeOptions {
   readonly onBudgetExceeded?: BudgetCallback;
 }
 
+/** What opens a saved Bloom, cuckoo, static or deletable filter. */
 export interface LoadOptions extends BudgetOptions, PreviousKeys {}
 
 export interface CommonOptions extends BudgetOptions, ItemOptions {
@@ -52,14 +54,18 @@ export interface CapacityOptions {
 }
 
 export interface BloomShape {
+  /** The size of the table, from 2 to 2^43. */
   readonly bits: number;
+  /** How many bits each item sets, from 1 to 128. */
   readonly hashes: number;
 }
 
 export interface CuckooShape {
+  /** How many buckets the table has, from 1 to 2^38. */
   readonly buckets: number;
   /** 1, 2, 4 (the default) or 8. */
   readonly slots?: number;
+  /** The length of each stored tag, from 4 to 64. */
   readonly tagBits: number;
   /** Default 500. */
   readonly maxKicks?: number;
@@ -70,7 +76,9 @@ interface CuckooCapacityOptions extends CapacityOptions {
   readonly slots?: number;
 }
 
+/** A Bloom filter is sized by `capacity` and `falsePositiveRate`, or by raw parameters. */
 export type BloomOptions = CommonOptions & (CapacityOptions | BloomShape);
+/** A cuckoo filter is sized by `capacity` and `falsePositiveRate`, or by raw parameters. */
 export type CuckooOptions = CommonOptions & (CuckooCapacityOptions | CuckooShape);
 
 interface BoundedDeletes extends CuckooCapacityOptions {
@@ -78,24 +86,29 @@ interface BoundedDeletes extends CuckooCapacityOptions {
   readonly maxOperations: number;
   /** How many of them may be adds, refused ones included. By default all; fewer make the table smaller. */
   readonly maxAdds?: number;
+  /** With `maxOperations`, deletes need no trust. */
   readonly trustedDeletes?: false;
 }
 
 interface TrustedDeletes {
   /** Your promise to delete only items that you added, once for each add. */
   readonly trustedDeletes: true;
+  /** It does not go with `trustedDeletes`. */
   readonly maxOperations?: undefined;
 }
 
+/** A deletable filter needs either `maxOperations` or `trustedDeletes`. */
 export type DeletableOptions = CommonOptions &
   (BoundedDeletes | (TrustedDeletes & (CuckooCapacityOptions | CuckooShape)));
 
+/** The options of `StaticFilter.from`. */
 export type StaticOptions = CommonOptions &
   Omit<CapacityOptions, 'capacity'> & {
     /** Items that test absent for certain, also if the list has them. Each takes 16 bytes. */
     readonly except?: Items;
   };
 
+/** The options of `StaticFilter.fromAsync`. */
 export interface StaticAsyncOptions extends Omit<StaticOptions, 'except'>, AbortOptions {
   /** Items that test absent for certain, also if the list has them. It may be a `readList`. */
   readonly except?: AsyncIterable<Item | Items> | Items;
@@ -103,6 +116,7 @@ export interface StaticAsyncOptions extends Omit<StaticOptions, 'except'>, Abort
   readonly maxBuildBytes?: number;
   /** Where they then go, at 16 bytes an item. Default `os.tmpdir()`. */
   readonly tempDir?: FilePath;
+  /** Called as the build reads, counts and solves. */
   readonly onProgress?: (progress: BuildProgress) => void;
 }
 
@@ -117,12 +131,14 @@ export type FromOptions<T> = T extends CapacityOptions
   ? BuildOptions<Omit<T, 'capacity'> & { readonly capacity?: number }>
   : BuildOptions<T>;
 
+/** The options of `addMany`, `hasMany` and `deleteMany`. */
 export interface BatchOptions {
   /** Where to write the results. It may be longer than the batch. */
   readonly out?: Uint8Array;
 }
 
 export interface AbortOptions {
+  /** Stops the call, which then rejects with an `AbortError`. */
   readonly signal?: AbortSignal;
 }
 
@@ -136,6 +152,7 @@ export interface MappingOptions {
   readonly tempDir?: FilePath;
 }
 
+/** The options of `save`. */
 export interface SaveOptions extends AbortOptions {
   /** The file's permissions, whatever the umask. Default `0o600`. On Windows it keeps nobody out. */
   readonly mode?: number;

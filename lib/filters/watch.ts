@@ -11,6 +11,7 @@ import { ANY_OPTIONS, type AnyLoadOptions } from './load.js';
 import type { AbortOptions, MappingOptions } from './options.js';
 import { asReadonly, type ReadonlyFilter, View } from './view.js';
 
+/** The options of `watchFilter`: those of `loadFilter`, and these. */
 export interface WatchOptions extends AnyLoadOptions, MappingOptions, AbortOptions {
   /** How often it looks at the file. Default 1,000. */
   readonly intervalMs?: number;
@@ -22,6 +23,7 @@ export interface WatchOptions extends AnyLoadOptions, MappingOptions, AbortOptio
   readonly onError?: (error: Error) => void;
 }
 
+/** A watched filter's figures for metrics and alerts. */
 export interface WatchedStats extends FilterStats {
   /** When the table in use was loaded, as `Date.now()` counts. */
   readonly loadedAt: number;

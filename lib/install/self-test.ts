@@ -1,15 +1,9 @@
 // Compares each kernel of the addon with the js engine, over all that a compiler could get wrong.
 import assert from 'node:assert/strict';
-import {
-  ADD,
-  DELETE,
-  type Engine,
-  type EngineTable,
-  HAS,
-  type TableConfig,
-} from '../engine/engine.js';
+import type { Engine } from '../engine/engine.js';
 import { jsEngine } from '../engine/js/engine.js';
 import { SOLVED } from '../engine/seeds.js';
+import { ADD, DELETE, type EngineTable, HAS, type TableConfig } from '../engine/table.js';
 import type { Packed } from '../items/packed.js';
 import { type FilterParams, kindOf, tableBytes } from '../kinds/index.js';
 import type { StaticParams } from '../kinds/static.js';

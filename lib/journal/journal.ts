@@ -1,7 +1,7 @@
 // Keeps a store in a file, and decides when that is synced and when it is written anew.
 import type { Stats } from 'node:fs';
 import { clearInterval, setInterval } from 'node:timers';
-import type { Stager } from '../engine/engine.js';
+import type { Stager } from '../engine/table.js';
 import { ifPossible, type WriterLock } from '../storage/lock.js';
 import type { Deleter, Recorder } from '../tables/item-store.js';
 import type { Recordable, Usage } from '../tables/recording.js';

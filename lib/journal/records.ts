@@ -1,6 +1,7 @@
 // A journal's records, and the chain of tags that binds each to its place. docs/format.md has the bytes.
 import { createHmac } from 'node:crypto';
-import { type Engine, type Prf, SEED_BYTES } from '../engine/engine.js';
+import type { Engine, Prf } from '../engine/engine.js';
+import { SEED_BYTES } from '../engine/table.js';
 import type { Seal } from '../storage/reader.js';
 
 export const ADDS = 1;

@@ -1,5 +1,5 @@
 // Brings a store from its saved state to the end of its journal.
-import { ADD, DELETE, SEED_BYTES, type Verb } from '../engine/engine.js';
+import { ADD, DELETE, SEED_BYTES, type Verb } from '../engine/table.js';
 import { unknownFeature } from '../storage/extension.js';
 import { corrupt } from '../storage/header.js';
 import type { Decoding, Seal } from '../storage/reader.js';

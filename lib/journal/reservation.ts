@@ -1,6 +1,6 @@
 // Queries are not written, but a crash must not refund them. So the file says how far the counters
 // may have got, and is told again before they pass that.
-import { ADD, type Verb } from '../engine/engine.js';
+import { ADD, type Verb } from '../engine/table.js';
 import type { Recordable, Usage } from '../tables/recording.js';
 
 const MAX_STEP = 65_536;

@@ -13,7 +13,7 @@ import {
   type Status,
   type Verb,
   YES,
-} from '../engine/engine.js';
+} from '../engine/table.js';
 import type { PlainItem } from '../items/item.js';
 import { type Packed, slicePacked } from '../items/packed.js';
 import type { Deleter } from '../tables/item-store.js';

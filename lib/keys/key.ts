@@ -11,6 +11,10 @@ const HOW_TO =
   'A password is not a key. Make one with FilterKey.generate(), `keyed-filters keygen` or ' +
   '`openssl rand -hex 32`, and read its text with FilterKey.fromString().';
 
+const NOT_SET =
+  'The key is undefined. If it comes from an environment variable, that variable is not set. ' +
+  'Make a key with `keyed-filters keygen`, keep it secret, and use the same one at every start.';
+
 const trusted = Symbol('FilterKey');
 const signers = new WeakMap<object, Signer | undefined>();
 
@@ -93,8 +97,13 @@ export class FilterKey {
     return new FilterKey(trusted, localSigner(secret));
   }
 
-  /** Reads a key written as hex, base64 or base64url. White space around it is ignored. */
-  static fromString(text: string): FilterKey {
+  /**
+   * Reads a key written as hex, base64 or base64url. White space around it is ignored.
+   *
+   * @throws for `undefined`, which it accepts so that an environment variable can be passed as it is.
+   */
+  static fromString(text: string | undefined): FilterKey {
+    if (text === undefined) throw typeError('ERR_INVALID_ARG_TYPE', NOT_SET);
     if (typeof text !== 'string') throw wrongType('The key', 'a hex or base64 string', text);
     const bytes = decodeKey(text.trim());
     if (!bytes) throw typeError('ERR_INVALID_KEY', `The key is not hex or base64. ${HOW_TO}`);
@@ -138,10 +147,12 @@ export class FilterKey {
     signers.set(self(this), undefined);
   }
 
+  /** Shows the id, and nothing of the secret. */
   toString(): string {
     return `FilterKey(${self(this).id})`;
   }
 
+  /** Shows the id, and nothing of the secret. */
   toJSON(): { id: string } {
     return { id: self(this).id };
   }

@@ -9,6 +9,7 @@ import { hasCleanPadding, type TableKind, type Target } from './kind.js';
 
 /** The shape of a Bloom filter. */
 export interface BloomParams {
+  /** Tells the kinds of table apart. */
   readonly kind: 'bloom';
   /** The table's size in bits, from 2 to 2^43. */
   readonly bits: number;

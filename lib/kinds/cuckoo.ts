@@ -18,6 +18,7 @@ import { hasCleanPadding, type TableKind, type Target } from './kind.js';
 
 /** The shape of a cuckoo filter. */
 export interface CuckooParams extends BucketShape {
+  /** Tells the kinds of table apart. */
   readonly kind: 'cuckoo';
 }
 

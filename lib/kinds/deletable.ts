@@ -20,6 +20,7 @@ import { hasCleanPadding, type TableKind, type Target } from './kind.js';
 
 /** The shape of a deletable filter. */
 export interface DeletableParams extends BucketShape {
+  /** Tells the kinds of table apart. */
   readonly kind: 'deletable';
 }
 

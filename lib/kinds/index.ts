@@ -8,6 +8,7 @@ import { type DeletableParams, deletable } from './deletable.js';
 import type { SavedKindInfo, TableKind } from './kind.js';
 import { type StaticParams, staticKind } from './static.js';
 
+/** The shape of a table of any kind. */
 export type FilterParams = BloomParams | CuckooParams | StaticParams | DeletableParams;
 
 /** {@link FilterParams}, where `maxKicks` may be left at its default. */

@@ -7,6 +7,7 @@ import type { TableKind, Target } from './kind.js';
 
 /** The shape of a static filter, which follows from the rate and the number of distinct items. */
 export interface StaticParams {
+  /** Tells the kinds of table apart. */
   readonly kind: 'static';
   /** From 1 to 64. An unseen item passes with chance 2^-fingerprintBits. */
   readonly fingerprintBits: number;

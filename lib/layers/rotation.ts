@@ -15,7 +15,8 @@ import { type Clock, injectedClock, SystemClock } from './clock.js';
 import { addExposure, type Exposure, encodeExposure, NO_EXPOSURE } from './exposure.js';
 import { type StoredLayer, type StoredStack, stackAuthKey } from './format.js';
 import { type GenerationSizes, generationSizes } from './generation-size.js';
-import { type Layer, LayerStack, type StackDefinition } from './stack.js';
+import type { Layer } from './serving.js';
+import { LayerStack, type StackDefinition } from './stack.js';
 
 export const MAX_GENERATIONS = 64;
 export const HOOK_OPTIONS: readonly string[] = ['clock', 'onRotate'];
@@ -23,6 +24,7 @@ export const HOOK_OPTIONS: readonly string[] = ['clock', 'onRotate'];
 export const GENERATION = 0;
 const LAST_ADD = 1;
 
+/** What `onRotate` is told of a turn. */
 export interface RotateEvent {
   /** `'key'` is `rotate({ key })`, which forgets nothing; `'manual'` is `rotate()`. */
   readonly reason: 'count' | 'age' | 'budget' | 'manual' | 'key';

@@ -52,6 +52,7 @@ function spellings(text: string, { normalize }: DomainFilter<unknown>): string[]
  * hasDomain(blocked, 'a.b.example'); // tries a.b.example, b.example and example
  */
 export function hasDomain(filter: DomainFilter<Uint8Array>, name: string): boolean;
+/** The same for a filter in Redis. Await it, since a promise is truthy. */
 export function hasDomain(
   filter: DomainFilter<Promise<Uint8Array>>,
   name: string,

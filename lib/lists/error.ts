@@ -1,7 +1,9 @@
 import { FilterError } from '../support/errors.js';
 /** A list cannot be read as asked. The message names the file and line, and never shows an item. */
 export class ListError extends FilterError {
+  /** The class's name. */
   override readonly name = 'ListError';
+  /** It stays the same in every release. */
   readonly code = 'ERR_INVALID_LIST';
   /** The path, or what stands for a stream. */
   readonly file: string;

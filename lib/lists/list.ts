@@ -8,6 +8,7 @@ import type { Guessed, Skipped } from './notes.js';
 import { type ListFormat, type ListOptions, readListOptions } from './options.js';
 import { ListReader } from './reader.js';
 import { type ListInput, type ListSource, readInput } from './sources.js';
+
 /** A list's items, read as they are needed. Files can be read again and again, a stream once. */
 export interface List<T extends string | Uint8Array = string | Uint8Array>
   extends AsyncIterable<T> {
@@ -87,8 +88,8 @@ class PublishedList implements List {
 }
 
 /**
- * Reads files, folders or streams as lists are published: packed with gzip, zip or zstd or not, and in any of the
- * formats. Nothing is opened until it is iterated or given to `fromAsync`.
+ * Reads files, folders or streams as lists are published: in any of the formats, and plain or packed
+ * with gzip, zip or zstd. Nothing is opened until it is iterated or given to `fromAsync`.
  *
  * @throws While reading, `ListError` with the file and line of anything malformed.
  * @example
@@ -101,6 +102,7 @@ export function readList(
   input: ListInput | readonly ListInput[],
   options: ListOptions & ({ readonly format: 'pwned' } | { readonly hex: true }),
 ): List<Uint8Array>;
+/** Reads a list whose items are strings. Nothing is opened until it is iterated or given to `fromAsync`. */
 export function readList(
   input: ListInput | readonly ListInput[],
   options?: ListOptions & {
@@ -108,6 +110,7 @@ export function readList(
     readonly hex?: false;
   },
 ): List<string>;
+/** Reads a list whose items may be strings or bytes, as with `format: 'auto'`. */
 export function readList(input: ListInput | readonly ListInput[], options?: ListOptions): List;
 export function readList(input: unknown, options?: unknown): List {
   return new PublishedList(Array.isArray(input) ? input : [input], options);

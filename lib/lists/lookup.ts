@@ -10,8 +10,11 @@ import { wrongType } from '../support/validate.js';
 
 /** What `hasDomain` and `hasAddress` need of a filter. */
 export interface DomainFilter<Results> {
+  /** Answers a batch, now or with a promise. */
   hasMany(items: readonly string[]): Results;
+  /** The changes that it makes to each string item. */
   readonly normalize: readonly Normalization[];
+  /** The longest item that it takes, in bytes. */
   readonly maxItemBytes: number;
 }
 

@@ -24,6 +24,7 @@ export type ListFormat =
   | 'tsv'
   | 'auto';
 
+/** How `readList` reads its input. */
 export interface ListOptions {
   /** By default each line is one exact item, with a warning if the list looks like another format. */
   readonly format?: ListFormat;

@@ -96,6 +96,7 @@ function candidates(text: string): string[][] {
  * hasAddress(blocked, request.socket.remoteAddress);
  */
 export function hasAddress(filter: DomainFilter<Uint8Array>, address: string): boolean;
+/** The same for a filter in Redis. Await it, since a promise is truthy. */
 export function hasAddress(
   filter: DomainFilter<Promise<Uint8Array>>,
   address: string,

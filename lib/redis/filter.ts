@@ -1,5 +1,5 @@
 import { batchAsync } from '../batch/async.js';
-import { ADD, HAS, type Verb } from '../engine/engine.js';
+import { ADD, HAS, type Verb } from '../engine/table.js';
 import { TRUSTED } from '../filters/filter.js';
 import type { AbortOptions, BatchOptions } from '../filters/options.js';
 import type { Item } from '../items/item.js';
@@ -32,7 +32,8 @@ export abstract class RedisFilter {
 
   /**
    * `true` if the item was absent. Of clients that race to add it, exactly one gets `true`.
-   * The calls of one turn of the event loop are sent together.
+   * The calls of one turn of the event loop are sent together. Await it: a promise is truthy, so
+   * without `await` every replay gets through.
    */
   async add(item: Item): Promise<boolean> {
     return remoteOf(this).singles.call(ADD, item);

@@ -1,23 +1,11 @@
 // What the rest of this folder needs to know about a kind of filter in Redis.
 import type { SizingGoal } from '../bounds/sizing.js';
-import type { Verb } from '../engine/engine.js';
-import type { ItemRules } from '../items/item.js';
+import type { Verb } from '../engine/table.js';
 import type { Options } from '../support/validate.js';
 import type { LocalSettings } from '../tables/settings.js';
+import type { Layout, ShardFormat } from './layout.js';
 import type { RedisStatus } from './options.js';
 import type { Shards } from './shards.js';
-
-/** What is fixed about a filter. It is stored as JSON, in the order of its making. */
-export interface Layout extends ItemRules {
-  readonly version: number;
-  /** Absent for a Bloom filter. */
-  readonly kind?: string;
-  readonly keyId: string;
-  readonly salt: string;
-  readonly capacity: number;
-  readonly falsePositiveRate: number;
-  readonly shards: number;
-}
 
 /** The PRF blocks of some items, which are all that a table sees of them. Word 0 picks the shard. */
 export interface ItemWords {
@@ -50,22 +38,18 @@ export interface RemoteTable {
   room(shard: number): number;
   /** One atomic script. Returns '0', '1' or REFUSED for each item that it came to. */
   run(request: ShardRequest): Promise<string>;
-  /** Reads every shard. */
-  /** `fill` is that of the fullest shard, since any one can refuse. */
+  /** Reads every shard. `fill` is that of the fullest shard, since any one can refuse. */
   status(): Promise<RedisStatus & { readonly fill: number }>;
   close?(): void;
 }
 
-export interface RemoteKind<L extends Layout = Layout> {
+export interface RemoteKind<L extends Layout = Layout> extends ShardFormat<L> {
   readonly name: Layout['kind'];
   readonly className: string;
   /** What `create` takes besides the options of all kinds. An existing filter must match them. */
   readonly options: readonly string[];
-  /** The first bytes of each shard. */
-  readonly marker: string;
   /** Its own part of a new layout, for `shards` that each hold `capacity` items. */
   shape(each: SizingGoal, shards: number, options: Options): Omit<L, keyof Layout>;
-  shardBytes(shape: Omit<L, keyof Layout>): number;
   /** It must not fail on a record that is not yet authenticated. */
   label(layout: L): string;
   open(shards: Shards<L>, local: LocalSettings): RemoteTable;

@@ -11,12 +11,15 @@ export interface RollbackEvent {
   readonly lost: number;
 }
 
+/** What finds and opens a filter in Redis. */
 export interface RedisOpenOptions {
   /** It stays yours: the filter never connects or closes it. */
   readonly client: RedisClient;
   /** Any string. */
   readonly name: string;
+  /** The secret key. It never leaves this process. */
   readonly key: FilterKey;
+  /** By default `'native'` where it works, else `'js'`. Results are the same. */
   readonly engine?: EngineName;
   /** How long to wait for each reply before `RedisTimeoutError`. Default 5,000. */
   readonly timeoutMs?: number;
@@ -24,6 +27,7 @@ export interface RedisOpenOptions {
   readonly onRollback?: (event: RollbackEvent) => void;
 }
 
+/** What makes a filter in Redis. */
 export interface RedisCreateOptions extends RedisOpenOptions, ItemOptions {
   /** How many distinct items must fit. */
   readonly capacity: number;
@@ -35,6 +39,7 @@ export interface RedisCreateOptions extends RedisOpenOptions, ItemOptions {
   readonly maxBytes?: number;
 }
 
+/** What makes a `RedisRotatingFilter`. */
 export interface RedisRotatingOptions extends RedisCreateOptions {
   /** How many distinct items must fit within `maxAgeMs`. */
   readonly capacity: number;
@@ -42,6 +47,7 @@ export interface RedisRotatingOptions extends RedisCreateOptions {
   readonly maxAgeMs: number;
 }
 
+/** What `status` reads from every shard. */
 export interface RedisStatus {
   /** How many adds returned `true`, on all clients. */
   readonly count: number;

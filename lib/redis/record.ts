@@ -4,12 +4,13 @@ import { encodeText } from '../engine/js/text.js';
 import { deriveAuthKey, type FilterKey } from '../keys/key.js';
 import { CorruptFilterError, unsupportedVersion, WrongKeyError } from '../support/errors.js';
 import { redisBloom } from './bloom/table.js';
-import type { Layout, RemoteKind } from './kind.js';
+import type { RemoteKind } from './kind.js';
+import type { Layout } from './layout.js';
 import { redisRotating } from './rotating/table.js';
 
 const NEWEST_VERSION = 3;
 
-export const REMOTE_KINDS: readonly RemoteKind[] = [redisBloom, redisRotating];
+const REMOTE_KINDS: readonly RemoteKind[] = [redisBloom, redisRotating];
 
 /** Percent-encoded, so that no name can reach another's keys or, by braces, pin all to one node. */
 export function recordKey(name: string): string {

@@ -1,7 +1,8 @@
 // A handle on a filter in Redis: the PRF here, the table there.
 
-import { ADD, type Engine, type Prf, type Verb } from '../engine/engine.js';
+import type { Engine, Prf } from '../engine/engine.js';
 import { scaleAt } from '../engine/js/words.js';
+import { ADD, type Verb } from '../engine/table.js';
 import { type ItemRules, itemTooLarge, rulesOf } from '../items/item.js';
 import { badOffsets, type Packed, slicePacked, startOf } from '../items/packed.js';
 import { withMaterial } from '../keys/key.js';
@@ -10,7 +11,13 @@ import { closedError, FilterFullError } from '../support/errors.js';
 import type { Answers, Progress } from '../tables/item-store.js';
 import type { LocalSettings } from '../tables/settings.js';
 import { type FilterStats, roundFill } from '../tables/stats.js';
-import { type ItemWords, REFUSED, type RemoteTable, type ShardRequest } from './kind.js';
+import {
+  type ItemWords,
+  REFUSED,
+  type RemoteKind,
+  type RemoteTable,
+  type ShardRequest,
+} from './kind.js';
 import type { RecordWatch } from './record-watch.js';
 import type { Shards } from './shards.js';
 import { Singles } from './singles.js';
@@ -33,11 +40,12 @@ export class Remote {
   #prf: Prf | undefined;
 
   constructor(
+    kind: RemoteKind,
     readonly shards: Shards,
     local: LocalSettings,
     private readonly watch: RecordWatch,
   ) {
-    const { kind, layout } = shards;
+    const { layout } = shards;
     this.rules = rulesOf(layout);
     this.engine = local.engine;
     this.#prf = withMaterial(

@@ -7,7 +7,8 @@ import { typeError } from '../support/errors.js';
 import { optionalInteger, readOptions } from '../support/validate.js';
 import { randomSalt } from '../tables/definition.js';
 import { assertFits } from '../tables/settings.js';
-import type { Layout, RemoteKind } from './kind.js';
+import type { RemoteKind } from './kind.js';
+import type { Layout } from './layout.js';
 import { RecordWatch } from './record-watch.js';
 import { Remote } from './remote.js';
 import { MAX_SHARDS, planShards } from './sharding.js';
@@ -17,7 +18,12 @@ import { OPEN_OPTIONS, Site } from './site.js';
 const SIZING_OPTIONS = ['capacity', 'falsePositiveRate', 'shards', 'maxBytes', ...ITEM_OPTIONS];
 
 async function join(site: Site, stored: string, shards: Shards): Promise<Remote> {
-  const remote = new Remote(shards, site.local, new RecordWatch(stored, () => site.readRecord()));
+  const remote = new Remote(
+    site.kind,
+    shards,
+    site.local,
+    new RecordWatch(stored, () => site.readRecord()),
+  );
   try {
     await remote.status(); // finds any lost shard
     return remote;

@@ -3,7 +3,7 @@
 import { CorruptFilterError } from '../support/errors.js';
 import type { Argument } from './client.js';
 import { type Connection, Script } from './connection.js';
-import type { Layout, RemoteKind } from './kind.js';
+import type { Layout, ShardFormat } from './layout.js';
 import type { RedisOpenOptions } from './options.js';
 import { RollbackWatch } from './rollback.js';
 
@@ -62,7 +62,7 @@ export class Shards<L extends Layout = Layout> {
   constructor(
     readonly connection: Connection,
     readonly record: string,
-    readonly kind: RemoteKind,
+    private readonly format: ShardFormat,
     readonly layout: L,
     onRollback: RedisOpenOptions['onRollback'],
   ) {
@@ -70,7 +70,7 @@ export class Shards<L extends Layout = Layout> {
   }
 
   get byteLength(): number {
-    return this.layout.shards * this.kind.shardBytes(this.layout);
+    return this.layout.shards * this.format.shardBytes(this.layout);
   }
 
   async run(script: Script, shard: number, args?: readonly Argument[]): Promise<string> {
@@ -105,8 +105,12 @@ export class Shards<L extends Layout = Layout> {
 
   /** Redis lets one write pass its memory limit and refuses the next, so it is asked once more. */
   async create(afterGroup: () => Promise<void>): Promise<void> {
-    const { marker } = this.kind;
-    await this.runOnAll(ALLOCATE, [marker, `${this.kind.shardBytes(this.layout) - 1}`], afterGroup);
+    const { marker } = this.format;
+    await this.runOnAll(
+      ALLOCATE,
+      [marker, `${this.format.shardBytes(this.layout) - 1}`],
+      afterGroup,
+    );
     await this.runOnAll(PROBE, [marker], afterGroup);
   }
 

@@ -1,7 +1,8 @@
 // Gathers the single calls of one turn of the event loop, and sends them as a few scripts.
 import { setImmediate } from 'node:timers';
 import { keepItem, Packer } from '../batch/packer.js';
-import type { Engine, Verb } from '../engine/engine.js';
+import type { Engine } from '../engine/engine.js';
+import type { Verb } from '../engine/table.js';
 import { type ItemRules, itemTooLarge, type PlainItem } from '../items/item.js';
 import { type Packed, pickPacked, startOf } from '../items/packed.js';
 import { FilterFullError } from '../support/errors.js';

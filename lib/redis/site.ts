@@ -14,7 +14,8 @@ import {
 import { type Options, optionalFunction, optionalInteger, wrongType } from '../support/validate.js';
 import { type LocalSettings, readLocalSettings } from '../tables/settings.js';
 import { Connection, Script } from './connection.js';
-import type { Layout, RemoteKind } from './kind.js';
+import type { RemoteKind } from './kind.js';
+import type { Layout } from './layout.js';
 import type { RedisOpenOptions } from './options.js';
 import { decodeRecord, encodeRecord, recordKey } from './record.js';
 import { Shards } from './shards.js';
@@ -59,7 +60,7 @@ const ignore = (): undefined => undefined;
 
 export class Site {
   readonly local: LocalSettings;
-  readonly #kind: RemoteKind;
+  readonly kind: RemoteKind;
   readonly #connection: Connection;
   readonly #record: string;
   readonly #copy: string;
@@ -68,7 +69,7 @@ export class Site {
   constructor(kind: RemoteKind, options: Options) {
     const { name, client, timeoutMs } = options;
     if (typeof name !== 'string') throw wrongType('name', 'a string', name);
-    this.#kind = kind;
+    this.kind = kind;
     this.#connection = new Connection(
       client,
       optionalInteger('timeoutMs', timeoutMs, 1, 2 ** 31 - 1) ?? 5000,
@@ -87,15 +88,15 @@ export class Site {
     return this.#connection.run(REPLACE, key, [expected, value]);
   }
 
-  #anyShardsOf(stored: string): Shards {
+  /** With `wanted`, a filter of another kind is refused. */
+  #anyShardsOf(stored: string, wanted?: RemoteKind): Shards {
     const { kind, layout } = decodeRecord(this.#record, stored.replace(CLAIM, ''), this.local.key);
+    if (wanted && kind !== wanted) throw wrongClass(kind.className, wanted.className);
     return new Shards(this.#connection, this.#record, kind, layout, this.#onRollback);
   }
 
   shardsOf(stored: string): Shards {
-    const shards = this.#anyShardsOf(stored);
-    if (shards.kind === this.#kind) return shards;
-    throw wrongClass(shards.kind.className, this.#kind.className);
+    return this.#anyShardsOf(stored, this.kind);
   }
 
   /** The stored record, or ''. */
@@ -176,7 +177,7 @@ export class Site {
 
   /** The record of the filter that is there, or else of one made with `layout`. */
   async create(layout: Layout): Promise<string> {
-    const ours = encodeRecord(this.#record, this.#kind, layout, this.local.key);
+    const ours = encodeRecord(this.#record, this.kind, layout, this.local.key);
     let [claim, since] = ['', 0];
     for (;;) {
       const found = await this.#findWhole();

@@ -16,7 +16,7 @@ import { type Feed, type Load, peekHead, READ_BYTES } from './reader.js';
 /** A copy that differs from the file is passed over for one with the next number. */
 const MAX_COPIES = 16;
 
-export async function readAt(file: FileHandle, at: number, buffer: Buffer): Promise<Buffer> {
+async function readAt(file: FileHandle, at: number, buffer: Buffer): Promise<Buffer> {
   let size = 0;
   for (let got = -1; got !== 0 && size < buffer.length; size += got) {
     got = (await file.read(buffer, size, buffer.length - size, at + size)).bytesRead;

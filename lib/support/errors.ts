@@ -18,31 +18,41 @@ export abstract class FilterError extends Error {
 
 /** An absent item was refused. Nothing changed, and every earlier item is still present. */
 export class FilterFullError extends FilterError {
+  /** The class's name. */
   override readonly name = 'FilterFullError';
+  /** It stays the same in every release. */
   readonly code = 'ERR_FILTER_FULL';
 }
 
 /** The filter was built with `frozen: true` and takes no more items. */
 export class FilterFrozenError extends FilterError {
+  /** The class's name. */
   override readonly name = 'FilterFrozenError';
+  /** It stays the same in every release. */
   readonly code = 'ERR_FILTER_FROZEN';
 }
 
 /** The filter was used after `close()`. */
 export class FilterClosedError extends FilterError {
+  /** The class's name. */
   override readonly name = 'FilterClosedError';
+  /** It stays the same in every release. */
   readonly code = 'ERR_FILTER_CLOSED';
 }
 
 /** The filter has served its `maxOperations`. */
 export class BudgetExceededError extends FilterError {
+  /** The class's name. */
   override readonly name = 'BudgetExceededError';
+  /** It stays the same in every release. */
   readonly code = 'ERR_BUDGET_EXCEEDED';
 }
 
 /** The filter was made under another key. */
 export class WrongKeyError extends FilterError {
+  /** The class's name. */
   override readonly name = 'WrongKeyError';
+  /** It stays the same in every release. */
   readonly code = 'ERR_WRONG_KEY';
 
   constructor(
@@ -60,37 +70,49 @@ export class WrongKeyError extends FilterError {
 
 /** Stored data is damaged, incomplete, altered, or not a filter. */
 export class CorruptFilterError extends FilterError {
+  /** The class's name. */
   override readonly name = 'CorruptFilterError';
+  /** It stays the same in every release. */
   readonly code = 'ERR_CORRUPT_FILTER';
 }
 
 /** Stored data is in a format that this release does not know. */
 export class UnsupportedVersionError extends FilterError {
+  /** The class's name. */
   override readonly name = 'UnsupportedVersionError';
+  /** It stays the same in every release. */
   readonly code = 'ERR_UNSUPPORTED_VERSION';
 }
 
 /** Another writer has the file: a filter that `open` keeps in it, or a save that is under way. */
 export class FilterLockedError extends FilterError {
+  /** The class's name. */
   override readonly name = 'FilterLockedError';
+  /** It stays the same in every release. */
   readonly code = 'ERR_FILTER_LOCKED';
 }
 
 /** A watched filter's `accept` turned down a new file. */
 export class ReloadRefusedError extends FilterError {
+  /** The class's name. */
   override readonly name = 'ReloadRefusedError';
+  /** It stays the same in every release. */
   readonly code = 'ERR_RELOAD_REFUSED';
 }
 
 /** No filter is stored in Redis under that name. */
 export class FilterNotFoundError extends FilterError {
+  /** The class's name. */
   override readonly name = 'FilterNotFoundError';
+  /** It stays the same in every release. */
   readonly code = 'ERR_FILTER_NOT_FOUND';
 }
 
 /** Redis did not answer in time. An add may or may not have taken effect. */
 export class RedisTimeoutError extends FilterError {
+  /** The class's name. */
   override readonly name = 'RedisTimeoutError';
+  /** It stays the same in every release. */
   readonly code = 'ERR_REDIS_TIMEOUT';
 }
 

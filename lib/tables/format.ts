@@ -1,6 +1,6 @@
 // How a table uses the header's fields, and its saved form.
 import type { KeyObject } from 'node:crypto';
-import type { Counters, EngineTable, Snapshot } from '../engine/engine.js';
+import type { Counters, EngineTable, Snapshot } from '../engine/table.js';
 import {
   type AnyTableKind,
   type FilterParams,

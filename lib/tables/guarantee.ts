@@ -2,7 +2,7 @@
 import { readBudget } from '../bounds/budget.js';
 import { anyWrongAnswer, type Correctness, correctnessOf } from '../bounds/correctness.js';
 import { guessChance, type Privacy, privacyOf } from '../bounds/privacy.js';
-import type { Counters } from '../engine/engine.js';
+import type { Counters } from '../engine/table.js';
 import {
   exceptionsIn,
   type FilterParams,

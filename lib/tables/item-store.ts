@@ -1,4 +1,5 @@
-import type { Answerer, Engine, EngineTable, Stager, Verb } from '../engine/engine.js';
+import type { Engine } from '../engine/engine.js';
+import type { Answerer, EngineTable, Stager, Verb } from '../engine/table.js';
 import type { ItemRules, PlainItem } from '../items/item.js';
 import type { Packed } from '../items/packed.js';
 import type { Saved } from '../storage/writer.js';

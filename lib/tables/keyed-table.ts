@@ -1,9 +1,9 @@
 // One keyed table with its rules: the store of a filter with one table, and a layer of those that
 // have several.
+import type { Engine } from '../engine/engine.js';
 import {
   ADD,
   DELETE,
-  type Engine,
   type EngineTable,
   FULL,
   HAS,
@@ -14,7 +14,7 @@ import {
   TOO_MANY_COPIES,
   type Verb,
   YES,
-} from '../engine/engine.js';
+} from '../engine/table.js';
 import { type ItemRules, type PlainItem, rulesOf } from '../items/item.js';
 import { type Packed, slicePacked } from '../items/packed.js';
 import { withMaterial } from '../keys/key.js';

@@ -1,4 +1,4 @@
-import { ADD, type EngineTable, YES } from '../engine/engine.js';
+import { ADD, type EngineTable, YES } from '../engine/table.js';
 import type { Normalization } from '../items/normalize.js';
 import { labelOf, tableBytes } from '../kinds/index.js';
 import { typeError, WrongKeyError } from '../support/errors.js';

@@ -1,5 +1,5 @@
 // Where a store meets the journal that keeps it in a file.
-import type { EngineTable } from '../engine/engine.js';
+import type { EngineTable } from '../engine/table.js';
 import type { FilterKey } from '../keys/key.js';
 import type { Saved } from '../storage/writer.js';
 import { typeError } from '../support/errors.js';

@@ -1,5 +1,5 @@
 // Why a table refused a call, as the error that its caller gets.
-import { FULL, type Status, TOO_LONG, TOO_MANY_COPIES } from '../engine/engine.js';
+import { FULL, type Status, TOO_LONG, TOO_MANY_COPIES } from '../engine/table.js';
 import { itemTooLarge } from '../items/item.js';
 import { badOffsets } from '../items/packed.js';
 import { kindOf } from '../kinds/index.js';

@@ -13,7 +13,9 @@ import { assertInMemory } from './recording.js';
  * It holds no key, but whoever has it can query and add.
  */
 export interface SharedHandle {
+  /** Which class can attach it. */
   readonly kind: Kind;
+  /** Names the table within this process. It holds nothing of the key. */
   readonly token: string;
 }
 

@@ -57,6 +57,14 @@ it.each([
   expect(inspect(error)).not.toContain('hunter2');
 });
 
+it('explains a key from an environment variable that is not set', () => {
+  expect(thrown(() => FilterKey.fromString(undefined))).toMatchObject({
+    name: 'TypeError',
+    code: 'ERR_INVALID_ARG_TYPE',
+    message: expect.stringMatching(/variable is not set.*keygen/),
+  });
+});
+
 it('once destroyed makes no filter, and leaves open ones working', () => {
   const doomed = FilterKey.generate();
   const filter = BloomFilter.from(['a'], { ...options, key: doomed });

@@ -43,6 +43,9 @@ function reportOn(declarations) {
   Extractor.invoke(config, { localBuild: true, messageCallback, compilerState });
   expect(errors).toEqual([]);
   const [, code] = /```ts\n(.*)```/s.exec(readFileSync(join(folder, 'report.api.md'), 'utf8'));
+  // A member, or an export, that an editor would show without a comment.
+  const bare = /(?:^ +\/\/ \(undocumented\)\n|\(undocumented\)\n(?=export )).*/gm;
+  expect(code.match(bare) ?? []).toEqual([]);
   return `${code.replace(/^ *\/\/.*\n/gm, '').trim()}\n`;
 }
 

@@ -19,12 +19,22 @@ const node = (...args) =>
   });
 
 it.each([
-  ['cache-guard', /^found 50000 of 50000 rows; \d\d? wasted reads/],
+  ['cache-guard', /^0 rows hidden; 0 wasted reads .* built 1 times/],
   ['webhook', /^answered 500, 200, 409, 200; shipped 1\n/],
   ['rotating', /^turns: count,count,key; event 1500: true; event 0: false/],
   ['workers', /= 100000\n/],
 ])('examples/%s.mjs', (name, output) => {
   expect(node(`examples/${name}.mjs`, join(temporaryFolder(), 'f.kf'))).toMatch(output);
+});
+
+it.each([
+  ['its budget', { MAX_OPERATIONS: 30_000 }, /^0 rows hidden; 0 wasted/],
+  ['its room', { SIGN_UPS: 100_000 }, /^0 rows hidden; [1-9]\d* wasted/],
+])('the cache guard hides no row, and is built again, when %s runs out', (_, more, output) => {
+  const options = { cwd: root, encoding: 'utf8', env: { ...WITH_KEY, ...more }, stdio: 'pipe' };
+  const printed = execFileSync(process.execPath, ['examples/cache-guard.mjs'], options);
+  expect(printed).toMatch(output);
+  expect(Number(/built (\d+)/.exec(printed)[1])).toBeGreaterThan(1);
 });
 
 it("the README's example prints what its comments say", () => {

@@ -1,6 +1,7 @@
 // Quick, seeded versions of `npm run experiments`.
 import { expect, it } from 'vitest';
 import { runAttacks } from '../../bench/experiments/attacks.mjs';
+import { attackGuard } from '../../bench/experiments/cache-guard.mjs';
 import { forgeWithCopies } from '../../bench/experiments/copies.mjs';
 import { loadsWhenFull, PUBLISHED_LOAD } from '../../bench/experiments/cuckoo-load.mjs';
 import { attackDeletable } from '../../bench/experiments/deletion.mjs';
@@ -43,6 +44,12 @@ it('restored copies forge targets whatever the budget, new salts do not, and uns
   expect(restored).toMatchObject({ forged: 2, unseenMatches: 0 });
   expect(restored.anyFalsePositive).toBeLessThan(1e-6);
   expect(attack(false)).toMatchObject({ forged: 0, unseenMatches: 0 });
+});
+
+it('a client gets all its requests past a guard that is sized by rate, and none past one with a budget', () => {
+  const setting = { rows: 20_000, probes: 5000 };
+  expect(attackGuard(setting).reaching).toBe(1);
+  expect(attackGuard({ ...setting, maxOperations: 1e9 })).toMatchObject({ found: 0, reaching: 0 });
 });
 
 it('each attack but pollution beats an unkeyed static filter, and none beats ours', () => {

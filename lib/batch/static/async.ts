@@ -1,7 +1,8 @@
 // StaticFilter.fromAsync
-import { SEED_BYTES } from '../../engine/engine.js';
+
 import { jobOf } from '../../engine/js/steps.js';
 import type { SeedSet, Shard } from '../../engine/seeds.js';
+import { SEED_BYTES } from '../../engine/table.js';
 import type { Source } from '../../items/source.js';
 import { readPath } from '../../storage/paths.js';
 import { readSignal, throwIfAborted } from '../../support/abort.js';

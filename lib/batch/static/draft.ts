@@ -1,8 +1,9 @@
 // A static filter before its items are counted: all that is fixed beforehand, and its seeds.
 import { sizingFor, tableSearch } from '../../bounds/sizing.js';
-import { type Engine, type Outcome, SEED_BYTES, TOO_LONG, YES } from '../../engine/engine.js';
+import type { Engine } from '../../engine/engine.js';
 import type { Steps } from '../../engine/js/steps.js';
 import { type SeedSet, type Shard, SOLVED, type Solution, WRONG } from '../../engine/seeds.js';
+import { type Outcome, SEED_BYTES, TOO_LONG, YES } from '../../engine/table.js';
 import { ITEM_OPTIONS, type ItemRules, itemTooLarge } from '../../items/item.js';
 import { badOffsets } from '../../items/packed.js';
 import { withMaterial } from '../../keys/key.js';

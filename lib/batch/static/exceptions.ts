@@ -1,8 +1,9 @@
 // A static filter's exceptions, from their collected seeds to the bytes that end its table.
-import { SEED_BYTES } from '../../engine/engine.js';
+
 import { inSteps, type Steps } from '../../engine/js/steps.js';
 import { compareSeeds } from '../../engine/js/words.js';
 import type { SeedSet } from '../../engine/seeds.js';
+import { SEED_BYTES } from '../../engine/table.js';
 import { MAX_EXCEPTIONS } from '../../kinds/static.js';
 import { dataView } from '../../support/bytes.js';
 import { rangeError } from '../../support/errors.js';

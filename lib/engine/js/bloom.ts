@@ -1,5 +1,5 @@
 import type { BloomParams } from '../../kinds/bloom.js';
-import { FULL, NO, type Status, YES } from '../engine.js';
+import { FULL, NO, type Status, YES } from '../table.js';
 import { Table } from './table.js';
 import { countOnes, type Expander, scaleAt } from './words.js';
 

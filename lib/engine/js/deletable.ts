@@ -1,4 +1,4 @@
-import { FULL, type Status, TOO_MANY_COPIES } from '../engine.js';
+import { FULL, type Status, TOO_MANY_COPIES } from '../table.js';
 import { TagTable, tag } from './tag-table.js';
 import type { Expander } from './words.js';
 

@@ -22,7 +22,7 @@ import {
   TOO_LONG,
   type Verb,
   YES,
-} from '../engine.js';
+} from '../table.js';
 import { BloomTable } from './bloom.js';
 import { CuckooTable } from './cuckoo.js';
 import { DeletableTable } from './deletable.js';

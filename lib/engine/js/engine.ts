@@ -1,6 +1,7 @@
 import { MAX_ITEM_BYTES } from '../../items/item.js';
 import { badOffsets, countWellPlaced, type Packed } from '../../items/packed.js';
-import { type Engine, type Prf, YES } from '../engine.js';
+import type { Engine, Prf } from '../engine.js';
+import { YES } from '../table.js';
 import { JsTable } from './engine-table.js';
 import { JsPrf } from './prf.js';
 import { JsSeedSet } from './seeds.js';

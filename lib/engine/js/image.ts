@@ -1,6 +1,6 @@
 // A table's bytes, and snapshots of them. native/filters/snapshot.h explains the method.
 import { allocate } from '../../support/bytes.js';
-import { SNAPSHOT_CHUNK_BYTES as CHUNK } from '../engine.js';
+import { SNAPSHOT_CHUNK_BYTES as CHUNK } from '../table.js';
 
 /** Zero bytes after the end, so that any position can be read as a whole word. */
 const PADDING = 8;
@@ -59,7 +59,7 @@ export class Image {
   }
 }
 
-export class ImageSnapshot {
+class ImageSnapshot {
   readonly #image: Image;
   /** For each changed chunk: a log of offset << 8 | old byte, or the whole chunk as it was. */
   readonly #kept = new Map<number, number[] | Uint8Array>();

@@ -2,7 +2,6 @@
 import { type Packed, slicePacked } from '../../items/packed.js';
 import { attemptsOffset } from '../../kinds/static.js';
 import { allocate } from '../../support/bytes.js';
-import { type EngineTable, type Outcome, SEED_BYTES, type TableConfig, YES } from '../engine.js';
 import {
   type Job,
   type SeedSet,
@@ -12,6 +11,7 @@ import {
   UNSOLVED,
   WRONG,
 } from '../seeds.js';
+import { type EngineTable, type Outcome, SEED_BYTES, type TableConfig, YES } from '../table.js';
 import { JsTable } from './engine-table.js';
 import { JsPrf } from './prf.js';
 import { Solver } from './solver.js';

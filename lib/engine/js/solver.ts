@@ -1,6 +1,6 @@
 // Solves one shard of a static table. native/filters/fuse_solver.cc does the same, and says why.
 import { ITEM_SLOTS, MAX_ATTEMPTS, type StaticParams, shardBytes } from '../../kinds/static.js';
-import { SEED_BYTES } from '../engine.js';
+import { SEED_BYTES } from '../table.js';
 
 import { Image } from './image.js';
 import { FuseLayout } from './static.js';

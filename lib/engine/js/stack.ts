@@ -17,7 +17,7 @@ import {
   type Tally,
   type Verb,
   YES,
-} from '../engine.js';
+} from '../table.js';
 
 export class JsStack implements EngineStack {
   readonly #newest: EngineTable;

@@ -1,5 +1,5 @@
 import { type FilterParams, tableBytes } from '../../kinds/index.js';
-import { FULL, MISMATCH, type Status } from '../engine.js';
+import { FULL, MISMATCH, type Status } from '../table.js';
 import { Image } from './image.js';
 import type { Expander } from './words.js';
 

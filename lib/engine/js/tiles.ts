@@ -1,5 +1,5 @@
 import { type Packed, startOf } from '../../items/packed.js';
-import { BAD_OFFSETS, type Outcome, type Status, TOO_LONG, YES } from '../engine.js';
+import { BAD_OFFSETS, type Outcome, type Status, TOO_LONG, YES } from '../table.js';
 import { type JsPrf, TILE_ITEMS } from './prf.js';
 
 /** Offsets are copied before they are checked: another thread may be changing the original. */

@@ -1,4 +1,5 @@
-import type { KernelName, LockMode, LockOutcome, Status, Verb } from '../engine.js';
+import type { KernelName, LockMode, LockOutcome } from '../engine.js';
+import type { Status, Verb } from '../table.js';
 
 /** Names a native object until its `owner` is collected. */
 type Id = number;

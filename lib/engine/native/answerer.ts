@@ -3,7 +3,7 @@
 import { normalizeItem, type PlainItem } from '../../items/item.js';
 import { COLON_STEPS, type Normalization, stepBits } from '../../items/normalize.js';
 import type { Packed } from '../../items/packed.js';
-import { ADD, DELETE, HAS, type Outcome, type Stager, type Status, type Verb } from '../engine.js';
+import { ADD, DELETE, HAS, type Outcome, type Stager, type Status, type Verb } from '../table.js';
 import { type Addon, NOT_ASCII, type SingleStatus } from './addon.js';
 
 export function decode(encoded: number): Outcome {

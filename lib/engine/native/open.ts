@@ -1,5 +1,5 @@
 import type { FilterParams } from '../../kinds/index.js';
-import type { EngineTable, TableConfig } from '../engine.js';
+import type { EngineTable, TableConfig } from '../table.js';
 import type { Addon, Material, Opening } from './addon.js';
 import { NativeTable } from './table.js';
 

@@ -1,6 +1,6 @@
 import { rangeError } from '../../support/errors.js';
-import type { Status } from '../engine.js';
 import type { Job, SeedSet, Solution } from '../seeds.js';
+import type { Status } from '../table.js';
 import type { Addon, Done, Material } from './addon.js';
 import { openTable } from './open.js';
 import type { NativeTable } from './table.js';

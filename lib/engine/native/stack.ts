@@ -1,4 +1,4 @@
-import type { EngineStack, EngineTable, StackConfig, Tally } from '../engine.js';
+import type { EngineStack, EngineTable, StackConfig, Tally } from '../table.js';
 import type { Addon } from './addon.js';
 import { NativeAnswerer } from './answerer.js';
 import type { NativeTable } from './table.js';

@@ -8,7 +8,7 @@ import type {
   Status,
   TableState,
   Verb,
-} from '../engine.js';
+} from '../table.js';
 import { decode, NativeAnswerer } from './answerer.js';
 
 const stateFields = new Float64Array(7);

@@ -42,7 +42,7 @@ export async function* stretches(
 }
 
 /** Visits each line's bounds, without its end. Returns where the unfinished rest starts. */
-export function eachLine(bytes: Buffer, visit: (from: number, to: number) => void): number {
+function eachLine(bytes: Buffer, visit: (from: number, to: number) => void): number {
   let from = 0;
   for (let at = 0; at < bytes.length; at++) {
     if (bytes[at] !== LF && bytes[at] !== CR) continue;

@@ -3,10 +3,14 @@ import { RedisFilter, remoteOf } from '../filter.js';
 import type { RedisCreateOptions, RedisOpenOptions } from '../options.js';
 import { createRemote, openRemote, removeRemote } from '../setup.js';
 import { type BloomLayout, redisBloom } from './table.js';
+
 /** Its shape. `bits` and `hashes` are those of each shard. */
 export interface RedisParams {
+  /** How many Redis strings it is spread over. */
   readonly shards: number;
+  /** The size of each shard's table. */
   readonly bits: number;
+  /** How many bits each item sets. */
   readonly hashes: number;
 }
 
@@ -18,6 +22,7 @@ export interface RedisParams {
  * const seen = await RedisBloomFilter.create({
  *   client, name: 'nonces', key, capacity: 1e7, falsePositiveRate: 1e-9,
  * });
+ * // Without `await`, the promise is truthy, and every replay gets through.
  * if (!(await seen.add(nonce))) reject('replayed');
  */
 export class RedisBloomFilter extends RedisFilter {
@@ -36,6 +41,7 @@ export class RedisBloomFilter extends RedisFilter {
     return removeRemote(redisBloom, options);
   }
 
+  /** Its shape. */
   get params(): RedisParams {
     const { shards, bits, hashes } = remoteOf(this).shards.layout as BloomLayout;
     return { shards, bits, hashes };

@@ -1,12 +1,13 @@
 // A Bloom filter in Redis. All of an item's bits lie in its shard, so an add is one atomic script.
 
 import { goalTarget, type SizingGoal, sizingFor, tableSearch } from '../../bounds/sizing.js';
-import { ADD } from '../../engine/engine.js';
 import { scaleAt } from '../../engine/js/words.js';
+import { ADD } from '../../engine/table.js';
 import { type BloomParams, bloom } from '../../kinds/bloom.js';
 import type { Options } from '../../support/validate.js';
 import { shareOf } from '../../tables/stats.js';
-import type { Layout, RemoteKind, RemoteTable, ShardRequest } from '../kind.js';
+import type { RemoteKind, RemoteTable, ShardRequest } from '../kind.js';
+import type { Layout } from '../layout.js';
 import type { RedisStatus } from '../options.js';
 import { allocatedBytes, MAX_SHARD_BYTES } from '../sharding.js';
 import type { Shards } from '../shards.js';

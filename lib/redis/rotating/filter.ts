@@ -3,11 +3,16 @@ import { RedisFilter, remoteOf } from '../filter.js';
 import type { RedisOpenOptions, RedisRotatingOptions } from '../options.js';
 import { createRemote, openRemote, removeRemote } from '../setup.js';
 import { type RotatingLayout, redisRotating } from './table.js';
+
 /** Its shape. Each shard has `buckets` for each of its two generations. */
 export interface RedisRotatingParams {
+  /** How many Redis strings it is spread over. */
   readonly shards: number;
+  /** The buckets of one generation in one shard. */
   readonly buckets: number;
+  /** The tags in each bucket. */
   readonly slots: number;
+  /** The length of each tag. */
   readonly tagBytes: number;
 }
 
@@ -19,6 +24,7 @@ export interface RedisRotatingParams {
  * const nonces = await RedisRotatingFilter.create({
  *   client, name: 'nonces', key, capacity: 1e6, falsePositiveRate: 1e-9, maxAgeMs: 300_000,
  * });
+ * // Without `await`, the promise is truthy, and every replay gets through.
  * if (!(await nonces.add(nonce))) reject('replayed');
  */
 export class RedisRotatingFilter extends RedisFilter {
@@ -37,11 +43,13 @@ export class RedisRotatingFilter extends RedisFilter {
     return removeRemote(redisRotating, options);
   }
 
+  /** Its shape. */
   get params(): RedisRotatingParams {
     const { shards, buckets, slots, tagBytes } = remoteOf(this).shards.layout as RotatingLayout;
     return { shards, buckets, slots, tagBytes };
   }
 
+  /** How long each item is kept at least. */
   get maxAgeMs(): number {
     return (remoteOf(this).shards.layout as RotatingLayout).maxAgeMs;
   }

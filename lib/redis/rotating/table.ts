@@ -1,15 +1,17 @@
 // A rotating filter in Redis. An item's shard never changes, so one atomic script sees both of its
 // generations. Each generation has a PRF of its own, whose input is the item's seed.
 
-import { ADD, type Engine, type Prf, SEED_BYTES } from '../../engine/engine.js';
+import type { Engine, Prf } from '../../engine/engine.js';
 import { scaleAt } from '../../engine/js/words.js';
+import { ADD, SEED_BYTES } from '../../engine/table.js';
 import type { Packed } from '../../items/packed.js';
 import { type FilterKey, retainKey, withMaterial } from '../../keys/key.js';
 import { dataView } from '../../support/bytes.js';
 import { closedError } from '../../support/errors.js';
 import { integer } from '../../support/validate.js';
 import type { LocalSettings } from '../../tables/settings.js';
-import type { Layout, RemoteKind, RemoteTable, ShardRequest } from '../kind.js';
+import type { RemoteKind, RemoteTable, ShardRequest } from '../kind.js';
+import type { Layout } from '../layout.js';
 import type { RedisStatus } from '../options.js';
 import type { Shards } from '../shards.js';
 import { Lane } from './lane.js';
