@@ -16,7 +16,8 @@ const PATHS = [
     ['single', 'array'].map((path) => ({ kind, path })),
   ),
   { kind: 'bloom', path: 'single', shape: '12 bytes' },
-  { kind: 'bloom', path: 'array', shape: 'non-ASCII text' },
+  { kind: 'bloom', path: 'single', shape: '80 bytes' },
+  ...['single', 'array'].map((path) => ({ kind: 'bloom', path, shape: 'non-ASCII text' })),
   ...['single', 'array'].flatMap((path) =>
     [['trim'], ['trim', 'nfc', 'lowercase']].map((normalize) => ({
       kind: 'bloom',

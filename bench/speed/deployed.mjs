@@ -6,7 +6,7 @@ const SCENARIO = { shape: '36-character ids', sizing: { capacity: 5e5, falsePosi
 const ours = (kind, path, more) => ({ library: 'ours', kind, path, ...more });
 const TEXT = ['trim', 'nfc', 'lowercase'];
 
-/** A job, the entries that do it, and the must and aim for its time ÷ the first entry's. */
+/** A job, its plain entry and its own. The ratios have no targets, since they depend on the CPU. */
 const JOBS = [
   ['rotating, single', ours('bloom', 'single'), ours('rotating', 'single')],
   [
@@ -15,8 +15,8 @@ const JOBS = [
     ours('rotating', 'single', { options: { ageless: true } }),
   ],
   ['rotating, array', ours('bloom', 'array'), ours('rotating', 'array')],
-  ['scalable, single', ours('bloom', 'single'), ours('scalable', 'single'), 3, 2],
-  ['scalable, array', ours('bloom', 'array'), ours('scalable', 'array'), 3.5, 2],
+  ['scalable, single', ours('bloom', 'single'), ours('scalable', 'single')],
+  ['scalable, array', ours('bloom', 'array'), ours('scalable', 'array')],
   ...[
     [TEXT, '36-character ids'],
     [['domain'], 'mixed-case domains'],
@@ -26,16 +26,12 @@ const JOBS = [
       `${normalize.join(' ')}, ${path}`,
       ours('bloom', path, { shape }),
       ours('bloom', path, { shape, options: { normalize } }),
-      1.25,
-      1.1,
     ]),
   ),
   ...['numbers', 'typed'].map((path) => [
     `integers, ${path === 'typed' ? 'typed array' : 'array'}, against their strings`,
     ours('bloom', 'array', { shape: '13-digit integers' }),
     ours('bloom', path, { shape: '13-digit integers' }),
-    1,
-    0.5,
   ]),
 ];
 
@@ -51,17 +47,13 @@ const PEERS = {
 export async function runDeployed({ pairs, only }) {
   const isWanted = (name) => `deployed: ${name}`.includes(only);
   const jobs = [];
-  for (const [job, plain, entry, must, aim] of JOBS.filter(([name]) => isWanted(name))) {
+  for (const [job, plain, entry] of JOBS.filter(([name]) => isWanted(name))) {
     const result = await ratioOfEntries({ ...SCENARIO, rounds: 7 }, entry, plain, pairs);
     const ratios = OPERATIONS.map((name) => result[name].ratio);
-    const worst = Math.max(...ratios.map(({ median }) => median));
     jobs.push({
       job,
       ...Object.fromEntries(OPERATIONS.map((name, i) => [name, withSpread(ratios[i])])),
       ns: OPERATIONS.map((name) => short(result[name].ns)).join(' / '),
-      must,
-      aim,
-      reached: must && (worst <= aim ? 'aim' : worst <= must ? 'must' : 'NEITHER'),
     });
   }
   if (jobs.length > 0)

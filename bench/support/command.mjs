@@ -33,6 +33,13 @@ export function buildCommand(list, out, flags) {
   return {
     run: () => node(...command),
     memoryOverTable: () =>
-      (Number(node('--import', PEAK_HOOK, ...command)) - statSync(out).size) / 1e6,
+      (Number(
+        node('--import', PEAK_HOOK, ...command)
+          .trim()
+          .split('\n')
+          .at(-1),
+      ) -
+        statSync(out).size) /
+      1e6,
   };
 }

@@ -1,4 +1,4 @@
-// A journal's records, and the chain of tags that binds each to its place. docs/format.md has the bytes.
+// A journal's records, and the chain of tags that binds each to its place. docs/internals/format.md has the bytes.
 import { createHmac } from 'node:crypto';
 import type { Engine, Prf } from '../engine/engine.js';
 import { SEED_BYTES } from '../engine/table.js';

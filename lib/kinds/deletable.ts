@@ -28,7 +28,7 @@ export interface DeletableParams extends BucketShape {
 const SHORTEST_CHOSEN_TAG = 8;
 const NOTICEABLE_BYTES = 64 * 2 ** 20;
 
-/** Roomier than a cuckoo table, which meets its worst state once: this one lives there. docs/experiments.md has the loads. */
+/** Roomier than a cuckoo table, which meets its worst state once: this one lives there. docs/internals/experiments.md has the loads. */
 const bucketsToHold = (n: number, slots: number): number =>
   bucketsFor(n, slots, slots === 4 ? 0.9 : 0.96, 2 ** -40);
 

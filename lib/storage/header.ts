@@ -1,4 +1,4 @@
-// The header that every saved filter starts with. docs/format.md describes it byte by byte.
+// The header that every saved filter starts with. docs/internals/format.md describes it byte by byte.
 import { isUtf8 } from 'node:buffer';
 import { createHash, createHmac, type KeyObject, timingSafeEqual } from 'node:crypto';
 import { type ItemRules, MAX_ITEM_BYTES } from '../items/item.js';

@@ -8,8 +8,8 @@
 //   Zero, Xor, And
 //   Encrypt(keys, vecs)   AES-128 on an array of registers, round by round
 //   EncryptEach(keys, vecs)  the same, with keys[i] for register i (kWidth 1 only)
-//   Narrow(units, count, seen)  up to 16 UTF-16 units as bytes, zero-filled (kWidth 1 only)
-//   IsAscii(seen)         whether all the units that Narrow has seen were ASCII (kWidth 1 only)
+//   NarrowAscii(units, count, out)  up to 16 UTF-16 units as bytes, zero-filled, if all are ASCII
+//                         (kWidth 1 only)
 //   SubWord(word)         the S-box on four bytes (kWidth 1 only)
 //
 // A kernel file includes this after enabling its instructions and passes an `Isa` from its own
@@ -60,13 +60,15 @@ struct Serial {
     const size_t body = BodyBytes(count);
     const size_t rest = count - body;
     Vec state = Isa::Zero();
-    Vec seen = Isa::Zero();
+    Vec bytes;
     for (size_t at = 0; at < body; at += kBlockBytes) {
-      state = Encrypt(key.mac, Isa::Xor(state, Isa::Narrow(units + at, kBlockBytes, seen)));
+      if (!Isa::NarrowAscii(units + at, kBlockBytes, bytes)) return false;
+      state = Encrypt(key.mac, Isa::Xor(state, bytes));
     }
-    const Vec last = Isa::Xor(Isa::Narrow(units + body, rest, seen), Isa::Load(&key.finish[rest]));
+    if (!Isa::NarrowAscii(units + body, rest, bytes)) return false;
+    const Vec last = Isa::Xor(bytes, Isa::Load(&key.finish[rest]));
     Isa::Store(seed, Encrypt(key.mac, Isa::Xor(state, last)));
-    return Isa::IsAscii(seen);
+    return true;
   }
 
   // A chain leaves the AES units idle most of the time, so several cost little more than one.

@@ -62,7 +62,7 @@ struct Neon {
     }
   }
 
-  static KF_INLINE Vec Narrow(const char16_t* units, size_t count, Vec& seen) {
+  static KF_INLINE bool NarrowAscii(const char16_t* units, size_t count, Vec& out) {
     static constexpr uint16_t kIndex[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
     const uint16x8_t counts = vdupq_n_u16(static_cast<uint16_t>(count));
     const auto* from = reinterpret_cast<const uint16_t*>(units);
@@ -70,12 +70,9 @@ struct Neon {
     const uint16x8_t high =
         vandq_u16(vld1q_u16(from + 8), vcgtq_u16(counts, vld1q_u16(kIndex + 8)));
     // It saturates, so a unit above 0xff is still seen to be above 0x7f.
-    const Vec bytes = vcombine_u8(vqmovn_u16(low), vqmovn_u16(high));
-    seen = vorrq_u8(seen, bytes);
-    return bytes;
+    out = vcombine_u8(vqmovn_u16(low), vqmovn_u16(high));
+    return vmaxvq_u8(out) < 0x80;
   }
-
-  static KF_INLINE bool IsAscii(Vec seen) { return vmaxvq_u8(seen) < 0x80; }
 
   // With four equal columns ShiftRows changes nothing, which leaves SubBytes.
   static KF_INLINE uint32_t SubWord(uint32_t word) {

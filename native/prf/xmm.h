@@ -48,19 +48,16 @@ struct Xmm {
       vecs[i] = _mm_aesenclast_si128(vecs[i], Splat(keys[i]->round[kAesRounds]));
   }
 
-  static KF_INLINE Vec Narrow(const char16_t* units, size_t count, Vec& seen) {
+  static KF_INLINE bool NarrowAscii(const char16_t* units, size_t count, Vec& out) {
     const Vec counts = _mm_set1_epi16(static_cast<int16_t>(count));
     const Vec low =
         And(Load(units), _mm_cmpgt_epi16(counts, _mm_setr_epi16(0, 1, 2, 3, 4, 5, 6, 7)));
     const Vec high =
         And(Load(units + 8), _mm_cmpgt_epi16(counts, _mm_setr_epi16(8, 9, 10, 11, 12, 13, 14, 15)));
-    seen = _mm_or_si128(seen, _mm_or_si128(low, high));
-    return _mm_packus_epi16(low, high);
-  }
-
-  // A saturating add sets the sign bit of each unit above 0x7f.
-  static KF_INLINE bool IsAscii(Vec seen) {
-    return (_mm_movemask_epi8(_mm_adds_epu16(seen, _mm_set1_epi16(0x7f80))) & 0xaaaa) == 0;
+    out = _mm_packus_epi16(low, high);
+    // A saturating add sets the sign bit of each unit above 0x7f.
+    const Vec signs = _mm_adds_epu16(_mm_or_si128(low, high), _mm_set1_epi16(0x7f80));
+    return (_mm_movemask_epi8(signs) & 0xaaaa) == 0;
   }
 
   // With four equal columns ShiftRows changes nothing, which leaves SubBytes.

@@ -79,7 +79,7 @@ describe.each([
   });
 });
 
-it('binds each layer to its parent, as docs/format.md says', () => {
+it('binds each layer to its parent, as docs/internals/format.md says', () => {
   const bytes = readFileSync(join(root, 'test/fixtures/v2/scalable.kf'));
   const hmac = (secret, ...pieces) =>
     createHmac('sha256', secret).update(Buffer.concat(pieces)).digest();

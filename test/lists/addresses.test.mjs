@@ -187,6 +187,30 @@ describe.each(ENGINES)('on %s', (engine) => {
   );
 });
 
+it('reads any spelling of IPv6 by its bytes as the careful way does', async () => {
+  const random = randomBelow(6);
+  const pick = (choices) => choices[random(choices.length)];
+  const lines = Array.from({ length: 20_000 }, () => {
+    const words = Array.from({ length: pick([0, 1, 2, 5, 6, 7, 8, 8, 8, 9]) }, () =>
+      pick(['0', '0', '0000', '00a', 'B', 'ffff', random(65_536).toString(16)]),
+    );
+    const text = words.join(':');
+    const at = random(text.length + 1);
+    const end = pick(['', '', `/${random(131)}`, `/${random(131)}`, '/', '/08', '::']);
+    return text.slice(0, at) + pick(['', '', '', ':', ':', '::', '.', '/']) + text.slice(at) + end;
+  });
+  const options = { format: 'addresses', skipInvalid: true };
+  // A leading space sends a line the careful way.
+  const [quick, careful] = await Promise.all(
+    ['', ' '].map((lead) => read(lines.map((line) => `${lead}${line};\n`).join(''), options)),
+  );
+  expect(quick.items.length).toBeGreaterThan(5000);
+  expect(quick.items).toEqual(careful.items);
+  const counts = ({ warnings }) =>
+    warnings.map((warning) => warning.split(', first')[0].slice(0, 40));
+  expect(counts(quick)).toEqual(counts(careful));
+});
+
 it('takes for IPv6 what Node.js does, and spells it as the URL standard does', () => {
   const random = randomBelow(9);
   const pieces = [':', ':', ':', '::', '0', '0:', '0:0:', '00a:', 'B:', 'ffff', '1:', '1.2.3.4'];

@@ -10,13 +10,14 @@ import {
   RotatingFilter,
   ScalableBloomFilter,
   StaticFilter,
+  watchFilter,
 } from 'keyed-filters';
 import { plan } from 'keyed-filters/bounds';
-import { hasDomain, readList } from 'keyed-filters/lists';
+import { hasAddress, hasDomain, readList } from 'keyed-filters/lists';
 import { RedisBloomFilter, type RedisClient, RedisRotatingFilter } from 'keyed-filters/redis';
 
 export async function use(client: RedisClient): Promise<unknown[]> {
-  const key = FilterKey.generate();
+  const key = FilterKey.fromString(process.env.KEY);
   const sizing = { key, capacity: 10, falsePositiveRate: 0.1 };
   const bloom = BloomFilter.create({ key, bits: 100, hashes: 3 });
   const cuckoo = CuckooFilter.from(['a', 1, 2n], { key, falsePositiveRate: 0.1, frozen: true });
@@ -43,6 +44,17 @@ export async function use(client: RedisClient): Promise<unknown[]> {
   // @ts-expect-error It needs one of its two promises.
   DeletableFilter.create(sizing);
   hasDomain(bloom, 'a') satisfies boolean;
+  const kept = await RotatingFilter.open('path', { ...sizing, previousKeys: [key] });
+  kept.flush() satisfies Promise<void>;
+  const watched = await watchFilter('path', {
+    key,
+    mapped: true,
+    accept: (next) => next.count > 0,
+  });
+  hasAddress(watched, '::1') satisfies boolean;
+  watched.stats().failedReloads satisfies number;
+  // @ts-expect-error A watched filter takes no adds.
+  watched.add('a');
   hasDomain(
     await RedisBloomFilter.open({ key, client, name: 'a' }),
     'a',

@@ -76,9 +76,9 @@ describe('on npm 12', () => {
     JOBS: 'max',
     npm_config_update_notifier: 'false',
   };
-  const docs = fs.readFileSync(join(root, 'docs/install.md'), 'utf8');
+  const docs = fs.readFileSync(join(root, 'docs/reference/install.md'), 'utf8');
   const documented = (line) => {
-    assert.ok(docs.includes(line), `docs/install.md lacks ${line}`);
+    assert.ok(docs.includes(line), `docs/reference/install.md lacks ${line}`);
     return line.split(' ');
   };
 

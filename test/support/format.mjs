@@ -1,4 +1,4 @@
-// The saved format, written again from docs/format.md with no code from the package.
+// The saved format, written again from docs/internals/format.md with no code from the package.
 import { createHash, createHmac } from 'node:crypto';
 import { SECRET } from './library.mjs';
 

@@ -1,4 +1,4 @@
-// Filters that are kept in a file, and their journal as docs/format.md describes it.
+// Filters that are kept in a file, and their journal as docs/internals/format.md describes it.
 import { key, kf } from './library.mjs';
 
 const RATE = { falsePositiveRate: 1e-12 };

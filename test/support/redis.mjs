@@ -104,8 +104,8 @@ export async function startCluster() {
   return nodes;
 }
 
-/** The rules that docs/redis.md gives for a role. */
+/** The rules that docs/reference/redis.md gives for a role. */
 export function aclRules(role) {
-  const page = readFileSync(new URL('../../docs/redis.md', import.meta.url), 'utf8');
+  const page = readFileSync(new URL('../../docs/reference/redis.md', import.meta.url), 'utf8');
   return new RegExp(`^ACL SETUSER ${role} (.*)$`, 'm').exec(page)[1].split(' ');
 }

@@ -1,4 +1,4 @@
-// The static and deletable tables, slowly, from docs/construction.md and with no code from the package.
+// The static and deletable tables, slowly, from docs/internals/construction.md and with no code from the package.
 import { createCipheriv, createHmac } from 'node:crypto';
 
 const toBytes = (value, size) =>
