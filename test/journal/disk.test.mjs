@@ -4,7 +4,7 @@ import { setImmediate } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { randomBelow } from '../support/journal.mjs';
 import { keptFile, until } from '../support/kept.mjs';
-import { key, kf, names, ones, rejected, thrown } from '../support/library.mjs';
+import { IS_LONG, key, kf, names, ones, rejected, thrown } from '../support/library.mjs';
 import { catchWarnings } from '../support/warnings.mjs';
 
 const BLOCK = 512;
@@ -159,7 +159,8 @@ it('loses nothing when any one write, sync or rename fails', async () => {
   let index = 0;
   do {
     const file = keptFile('rotating', 6000, { falsePositiveRate: 1e-9 });
-    left = index++;
+    left = index;
+    index += IS_LONG ? 1 : 5;
     const twice = async (call) => {
       try {
         return await call();
@@ -184,7 +185,8 @@ it('loses nothing when any one write, sync or rename fails', async () => {
     await until(() => fs.readdirSync(file.folder).length === 1);
     expect(warnings()).not.toContain('KEYED_FILTERS_JOURNAL_LOSS');
   } while (left < 0);
-  expect([...failed].sort()).toEqual(CALLS.toSorted());
+  if (IS_LONG) expect([...failed].sort()).toEqual(CALLS.toSorted());
+  else expect(failed.size).toBeGreaterThan(1);
 });
 
 describe.each(['cuckoo', 'scalable', 'rotating'])('a %s filter on a full disk', (kind) => {

@@ -1,8 +1,10 @@
 // Each scanner against the parser behind it, on good input and on input with one change.
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { randomBelow } from '../support/journal.mjs';
-import { internal } from '../support/library.mjs';
+import { IS_LONG, internal } from '../support/library.mjs';
 import { collect, inChunks } from '../support/lists.mjs';
+
+const ROUNDS = IS_LONG ? 2500 : 400;
 
 const outcomeOf = (text, options, size) =>
   collect(inChunks(text, size), options).catch(({ message, code }) => ({ message, code }));
@@ -13,7 +15,7 @@ async function compare(Scanner, giveUp, makeCase, marks) {
   const spy = vi.spyOn(Scanner.prototype, 'scan');
   onTestFinished(() => spy.mockRestore());
   const tally = { taken: 0, read: 0, refused: 0 };
-  for (let round = 0; round < 2500; round++) {
+  for (let round = 0; round < ROUNDS; round++) {
     const [good, options] = makeCase(pick, random);
     const at = random(good.length);
     const text =
@@ -28,7 +30,7 @@ async function compare(Scanner, giveUp, makeCase, marks) {
     expect(quick, text).toEqual(await outcomeOf(text, options, size));
     tally[quick.items ? 'read' : 'refused']++;
   }
-  expect(Math.min(tally.taken, tally.read, 3 * tally.refused)).toBeGreaterThan(600);
+  expect(Math.min(tally.taken, tally.read, 3 * tally.refused)).toBeGreaterThan(0.24 * ROUNDS);
 }
 
 it('reads JSON as the parser does', () =>

@@ -106,7 +106,7 @@ it('the README links to every page, and the API page names every error and warni
       (name) => textOf(`lib/${name}`).match(/(?<=')(ERR|KEYED_FILTERS)_[A-Z_]+(?=')/g) ?? [],
     );
   const documented = textOf('docs/reference/api.md');
-  // An environment variable, and the codes of Node.js that the package only looks for.
-  const others = ['KEYED_FILTERS_KERNEL'];
+  // The codes of Node.js that the package only looks for, and an environment variable.
+  const others = ['ERR_ACCESS_DENIED', 'ERR_DLOPEN_DISABLED', 'KEYED_FILTERS_KERNEL'];
   expect([...new Set(codes)].filter((code) => !documented.includes(code)).sort()).toEqual(others);
 });

@@ -109,3 +109,6 @@ export const playSteps = (steps, add, remove) =>
   )
     .map((answer) => (answer === 'refused' ? 'r' : Number(answer)))
     .join('');
+
+/** Whether to run the tests that have a quick form and a long one at full length, as CI does. */
+export const IS_LONG = Boolean(process.env.KEYED_FILTERS_TEST_LONG);

@@ -8,7 +8,10 @@ const template =
   /^((?:address|server|local)=\/)([\w.-]+)(\/(?:0\.0\.0\.0|127\.0\.0\.1|::)?|(?<=^address.*)\/#)$/;
 
 function parse(text: string): Parsed {
-  const line = text.replace(/(^|\s)#.*/, '').trim();
+  const line = text
+    .replace(/(^|\s)#.*/, '')
+    .replaceAll('"', '')
+    .trim();
   if (line === '') return undefined;
   const [, option, names, target] = RULE.exec(line) ?? [];
   if (option === undefined) {
@@ -27,7 +30,7 @@ function guess({ lines }: Sample): Guess | undefined {
   const isDnsmasq = mostly(
     lines.filter((line) => !line.startsWith('#')),
     0.5,
-    (line) => /^(address|server|local)\s*=\s*\//.test(line),
+    (line) => /^(address|server|local)\s*=\s*"?\//.test(line),
   );
   return isDnsmasq ? { what: 'a dnsmasq list', options: { format: 'dnsmasq' } } : undefined;
 }
