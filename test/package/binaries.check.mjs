@@ -45,6 +45,15 @@ describe('on emulated x86-64 CPUs', () => {
       assert.equal(/no AES instructions/.test(info.stderr), kernels[0] === 'js');
     });
   }
+
+  // qemu 7.2 computes the upper half of VAES from the lower half's state. Later versions do not.
+  it('gives the known answers on every kernel that it accepts, on a CPU with VAES', () => {
+    const file = 'test/portable/vectors.test.mjs';
+    const qemu = ['qemu-x86_64', '-cpu', 'max', process.execPath, '--test-reporter=tap', file];
+    const { stdout, stderr } = run(qemu, { env });
+    assert.match(stdout, /\n# fail 0\n/);
+    assert.match(stdout + stderr, /\nok \d+ - .* on vaes|vaes kernel gave a wrong answer/);
+  });
 });
 
 describe('on an emulated Cortex-A53, which is plain ARMv8.0', () => {
