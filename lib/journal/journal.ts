@@ -83,6 +83,8 @@ export class Journal implements Recorder, Writer, Succession {
 
   write(type: number, bodyBytes: number): void {
     this.#file.write(type, bodyBytes);
+    // Calling an async function for nothing would cost each write a promise.
+    if (this.#isCheckpointing) return;
     if (this.#isLong(this.#isResting ? RESTING_SHARE : SHARE)) this.#checkpoint();
   }
 

@@ -150,8 +150,10 @@ export abstract class LayerStack extends ServingStack implements Recordable {
     this.earlier.count += count;
   }
 
+  /** Adds are not counted apart. A figure that never grew would have each add renew its reservation. */
   usage(): Usage {
-    return { operations: this.operations, adds: 0 };
+    const { operations } = this;
+    return { operations, adds: operations };
   }
 
   budgets(): { size: Usage; end: Usage } {

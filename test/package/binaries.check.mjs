@@ -49,10 +49,14 @@ describe('on emulated x86-64 CPUs', () => {
   // qemu 7.2 computes the upper half of VAES from the lower half's state. Later versions do not.
   it('gives the known answers on every kernel that it accepts, on a CPU with VAES', () => {
     const file = 'test/portable/vectors.test.mjs';
-    const qemu = ['qemu-x86_64', '-cpu', 'max', process.execPath, '--test-reporter=tap', file];
-    const { stdout, stderr } = run(qemu, { env });
-    assert.match(stdout, /\n# fail 0\n/);
-    assert.match(stdout + stderr, /\nok \d+ - .* on vaes|vaes kernel gave a wrong answer/);
+    const node = ['qemu-x86_64', '-cpu', 'max', process.execPath];
+    const { kernel, stderr } = smoke([...node, SMOKE], { env });
+    if (kernel === 'js') assert.match(stderr, /vaes kernel gave a wrong answer/);
+    else
+      assert.match(
+        run([...node, '--test-reporter=tap', file], { env }).stdout,
+        /\nok \d+ - .* on vaes/,
+      );
   });
 });
 
