@@ -19,7 +19,7 @@ async function besidePeer(shape) {
   return ratioOf(`${shape}: time ÷ bloomfilter's`, best[0], best[1], 1);
 }
 
-/** As in compare.mjs. Where V8 puts a million strings moves the time by more than two builds differ. @type {(shape: string) => Promise<object>} */
+/** As in compare.mjs. On a million strings, the time moves by more than two builds differ. @type {(shape: string) => Promise<object>} */
 async function besideOther(shape) {
   const scenario = { shape, sizing: { capacity: 1e5, falsePositiveRate: 0.01 }, rounds: 25 };
   const { hit } = await ratioOfEntries(

@@ -83,8 +83,6 @@ export class Journal implements Recorder, Writer, Succession {
 
   write(type: number, bodyBytes: number): void {
     this.#file.write(type, bodyBytes);
-    // Calling an async function for nothing would cost each write a promise.
-    if (this.#isCheckpointing) return;
     if (this.#isLong(this.#isResting ? RESTING_SHARE : SHARE)) this.#checkpoint();
   }
 
@@ -152,8 +150,12 @@ export class Journal implements Recorder, Writer, Succession {
     });
   }
 
-  async #checkpoint(): Promise<void> {
-    if (this.#isCheckpointing || this.#pause > 0) return;
+  /** Not async itself, since every write calls it for as long as the journal is long. */
+  #checkpoint(): void {
+    if (!this.#isCheckpointing && this.#pause === 0) this.#runCheckpoint();
+  }
+
+  async #runCheckpoint(): Promise<void> {
     this.#isCheckpointing = true;
     try {
       await this.#file.checkpoint();

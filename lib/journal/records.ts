@@ -41,13 +41,8 @@ export const hasSoundHead = (bytes: Buffer, at: number): boolean =>
   bytes.readInt32LE(at) === headOf(bytes[at], bodyBytesAt(bytes, at));
 
 export function writeInteger(bytes: Buffer, at: number, value: number): void {
-  // By hand, since each add writes a time, and a remainder of doubles is slow.
-  const low = value >>> 0;
-  const high = Math.floor(value / 2 ** 32);
-  for (let i = 0; i < 4; i++) {
-    bytes[at + i] = low >>> (8 * i);
-    bytes[at + 4 + i] = high >>> (8 * i);
-  }
+  bytes.writeUInt32LE(value >>> 0, at);
+  bytes.writeUInt32LE(Math.floor(value / 2 ** 32), at + 4);
 }
 
 export const integerAt = (bytes: Buffer, at: number): number =>

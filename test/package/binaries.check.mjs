@@ -46,7 +46,7 @@ describe('on emulated x86-64 CPUs', () => {
     });
   }
 
-  // qemu 7.2 computes the upper half of VAES from the lower half's state. Later versions do not.
+  // qemu 7.2 computes the upper half of VAES from the lower half's state.
   it('gives the known answers on every kernel that it accepts, on a CPU with VAES', () => {
     const file = 'test/portable/vectors.test.mjs';
     const node = ['qemu-x86_64', '-cpu', 'max', process.execPath];

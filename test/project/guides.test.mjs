@@ -37,10 +37,10 @@ const PROGRAMS = {
 };
 
 function machine() {
-  const cwd = folderOf({ ...DOWNLOADS, ...PROGRAMS });
+  const cwd = folderOf(DOWNLOADS);
+  fs.mkdirSync(join(cwd, 'bin'));
   for (const [path, line] of Object.entries(PROGRAMS)) {
-    fs.writeFileSync(join(cwd, path), `#!/bin/sh\n${line}\n`);
-    fs.chmodSync(join(cwd, path), 0o755);
+    fs.writeFileSync(join(cwd, path), `#!/bin/sh\n${line}\n`, { mode: 0o755 });
   }
   linkPackage(cwd);
   const PATH = [join(cwd, 'bin'), dirname(process.execPath), process.env.PATH].join(delimiter);
